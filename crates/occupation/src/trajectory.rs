@@ -1,0 +1,191 @@
+//! One sampled run of a system.
+
+use std::ops::Range;
+
+use nalgebra::DMatrix;
+
+/// Why samples do not make a [`Trajectory`]. Samples, states and inputs count from 0.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message explains its fields")]
+pub enum TrajectoryError {
+    #[error("a run needs at least 2 samples, but this one has {samples}")]
+    TooShort { samples: usize },
+    #[error("a run needs at least one state")]
+    NoStates,
+    #[error("there are {times} times, but the {what} have {columns} columns; give one column per sample")]
+    Shape { what: &'static str, times: usize, columns: usize },
+    #[error("the time of sample {sample} is not finite; remove the sample")]
+    NonFiniteTime { sample: usize },
+    #[error("{what} {index} is not finite at sample {sample}; split the run there")]
+    NonFinite { what: &'static str, index: usize, sample: usize },
+    #[error(
+        "time goes from {previous} to {time} at sample {sample}; it must increase, so split the run there"
+    )]
+    TimeNotIncreasing { sample: usize, previous: f64, time: f64 },
+    #[error("samples {start}..{end} are not within a run of {samples}")]
+    OutOfRange { start: usize, end: usize, samples: usize },
+}
+
+/// A run (γ, u): states and inputs sampled at strictly increasing, possibly uneven, times.
+///
+/// It holds at least two samples and one state, and every number in it is finite. Matrices have one
+/// column per sample.
+///
+/// ```
+/// use occupation::{Trajectory, nalgebra::dmatrix};
+///
+/// let run = Trajectory::new(vec![0.0, 0.1, 0.3], dmatrix![1.0, 0.9, 0.7], dmatrix![0.0, 1.0, 1.0])?;
+/// assert_eq!((run.samples(), run.state_count(), run.input_count()), (3, 1, 1));
+/// assert_eq!(run.state(2), [0.7]);
+/// # Ok::<(), occupation::TrajectoryError>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Trajectory {
+    times: Vec<f64>,
+    states: DMatrix<f64>,
+    inputs: DMatrix<f64>,
+}
+
+impl Trajectory {
+    /// A run with inputs.
+    ///
+    /// # Errors
+    /// If the shapes disagree, a number is not finite, time does not increase, or there are fewer than two
+    /// samples or no states.
+    pub fn new(times: Vec<f64>, states: DMatrix<f64>, inputs: DMatrix<f64>) -> Result<Self, TrajectoryError> {
+        if times.len() < 2 {
+            return Err(TrajectoryError::TooShort { samples: times.len() });
+        }
+        if states.nrows() == 0 {
+            return Err(TrajectoryError::NoStates);
+        }
+        for (one, many, values) in [("state", "states", &states), ("input", "inputs", &inputs)] {
+            if values.ncols() != times.len() {
+                return Err(TrajectoryError::Shape {
+                    what: many,
+                    times: times.len(),
+                    columns: values.ncols(),
+                });
+            }
+            if let Some(at) = values.as_slice().iter().position(|v| !v.is_finite()) {
+                let (index, sample) = (at % values.nrows(), at / values.nrows());
+                return Err(TrajectoryError::NonFinite { what: one, index, sample });
+            }
+        }
+        if let Some(sample) = times.iter().position(|t| !(t - times[0]).is_finite()) {
+            return Err(TrajectoryError::NonFiniteTime { sample });
+        }
+        if let Some(k) = times.windows(2).position(|pair| pair[1] <= pair[0]) {
+            return Err(TrajectoryError::TimeNotIncreasing {
+                sample: k + 1,
+                previous: times[k],
+                time: times[k + 1],
+            });
+        }
+        Ok(Self { times, states, inputs })
+    }
+
+    /// A run of a system that has no input.
+    ///
+    /// # Errors
+    /// As [`Trajectory::new`].
+    pub fn autonomous(times: Vec<f64>, states: DMatrix<f64>) -> Result<Self, TrajectoryError> {
+        let inputs = DMatrix::zeros(0, times.len());
+        Self::new(times, states, inputs)
+    }
+
+    /// The number of samples.
+    pub fn samples(&self) -> usize {
+        self.times.len()
+    }
+
+    /// The number of states, n.
+    pub fn state_count(&self) -> usize {
+        self.states.nrows()
+    }
+
+    /// The number of inputs, m.
+    pub fn input_count(&self) -> usize {
+        self.inputs.nrows()
+    }
+
+    /// The time from the first sample to the last, T.
+    pub fn duration(&self) -> f64 {
+        self.times[self.samples() - 1] - self.times[0]
+    }
+
+    /// The sample times.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The states, one column per sample.
+    pub fn states(&self) -> &DMatrix<f64> {
+        &self.states
+    }
+
+    /// The inputs, one column per sample.
+    pub fn inputs(&self) -> &DMatrix<f64> {
+        &self.inputs
+    }
+
+    /// The state at one sample.
+    ///
+    /// # Panics
+    /// If there is no such sample.
+    #[inline]
+    pub fn state(&self, sample: usize) -> &[f64] {
+        let n = self.state_count();
+        &self.states.as_slice()[sample * n..][..n]
+    }
+
+    /// The input at one sample.
+    ///
+    /// # Panics
+    /// If the run has inputs and there is no such sample.
+    #[inline]
+    pub fn input(&self, sample: usize) -> &[f64] {
+        let m = self.input_count();
+        &self.inputs.as_slice()[sample * m..][..m]
+    }
+
+    /// A copy of some consecutive samples.
+    ///
+    /// # Errors
+    /// If the range leaves the run or holds fewer than two samples.
+    pub fn slice(&self, samples: Range<usize>) -> Result<Self, TrajectoryError> {
+        if samples.end > self.samples() {
+            return Err(TrajectoryError::OutOfRange {
+                start: samples.start,
+                end: samples.end,
+                samples: self.samples(),
+            });
+        }
+        if samples.len() < 2 {
+            return Err(TrajectoryError::TooShort { samples: samples.len() });
+        }
+        Ok(self.copy_of(samples))
+    }
+
+    /// Cuts the run into pieces of `samples` samples that share their end points. The last piece holds what
+    /// is left, so no interval is lost.
+    ///
+    /// # Errors
+    /// If `samples` is below two.
+    pub fn windows(&self, samples: usize) -> Result<impl Iterator<Item = Self> + '_, TrajectoryError> {
+        if samples < 2 {
+            return Err(TrajectoryError::TooShort { samples });
+        }
+        let starts = (0..self.samples() - 1).step_by(samples - 1);
+        Ok(starts.map(move |start| self.copy_of(start..self.samples().min(start.saturating_add(samples)))))
+    }
+
+    fn copy_of(&self, samples: Range<usize>) -> Self {
+        Self {
+            states: self.states.columns_range(samples.clone()).into_owned(),
+            inputs: self.inputs.columns_range(samples.clone()).into_owned(),
+            times: self.times[samples].to_vec(),
+        }
+    }
+}
