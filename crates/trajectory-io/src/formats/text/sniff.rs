@@ -1,0 +1,146 @@
+//! Finds the delimiter and the decimal mark from the head of a text file.
+
+use super::records::{Delimiter, Mark, Records};
+use crate::cell::{Cell, Class};
+use crate::error::{Error, ErrorKind, Result};
+use crate::formats::header::{HeadRow, Shape};
+use crate::number::{MarkVotes, NumberStyle};
+
+/// In order of preference, where two explain the file equally well.
+const DELIMITERS: [Delimiter; 6] = [
+    Delimiter::Byte(b'\t'),
+    Delimiter::Byte(b';'),
+    Delimiter::Byte(b','),
+    Delimiter::Byte(b'|'),
+    Delimiter::Spaces,
+    Delimiter::None,
+];
+/// The longer head is read only if the shorter holds no value.
+const HEAD_LINES: [usize; 2] = [100, 5000];
+const HEAD_BYTES: usize = 1 << 22;
+
+/// The head of a file as one delimiter splits it.
+pub(super) struct Reading<'a> {
+    pub(super) delimiter: Delimiter,
+    pub(super) head: Vec<HeadRow<'a>>,
+    pub(super) shape: Shape,
+    /// Where the data starts.
+    pub(super) start: Mark,
+    /// Where the head ends.
+    end: Mark,
+}
+
+pub(super) fn sniff(text: &str) -> Result<Reading<'_>> {
+    let mut best: Option<(usize, Reading<'_>)> = None;
+    for lines in HEAD_LINES {
+        let whole_lines = Reading::new(text, Delimiter::None, lines)?;
+        let head = &text.as_bytes()[..whole_lines.end.offset];
+        let mut whole_lines = Some(whole_lines);
+        best = None;
+        for delimiter in DELIMITERS {
+            let reading = match delimiter {
+                Delimiter::Byte(byte) if !head.contains(&byte) => None,
+                Delimiter::Spaces if !head.contains(&b' ') && !head.contains(&b'\t') => None,
+                Delimiter::None => whole_lines.take(),
+                _ => Some(Reading::new(text, delimiter, lines)?).filter(Reading::has_columns),
+            };
+            if let Some((score, reading)) = reading.map(|reading| (reading.score(), reading))
+                && best.as_ref().is_none_or(|(best, _)| score > *best)
+            {
+                best = Some((score, reading));
+            }
+        }
+        if best.as_ref().is_some_and(|(_, reading)| reading.is_settled(text)) {
+            break;
+        }
+    }
+    let found =
+        best.map(|(_, reading)| reading).filter(|it| it.shape.header.is_some() || it.shape.filled > 0);
+    found.ok_or_else(|| Error::new(ErrorKind::NoData, "the file holds no table; it is empty or all comments"))
+}
+
+impl<'a> Reading<'a> {
+    fn new(text: &'a str, delimiter: Delimiter, lines: usize) -> Result<Self> {
+        let mut records = Records::new(text, delimiter, Mark { offset: 0, line: 1 });
+        let (mut head, mut starts, mut cells) = (Vec::new(), Vec::new(), Vec::new());
+        while head.len() < lines
+            && records.at.offset < HEAD_BYTES
+            && let Some(record) = records.next(&mut cells)?
+        {
+            if delimiter == Delimiter::Spaces {
+                join_units(text, &mut cells);
+            }
+            head.push(HeadRow::new(record.start.line, record.comment, cells.clone()));
+            starts.push(record.start);
+        }
+        let mut shape = Shape::find(&head);
+        // With spaces, a name of two words would shift those after it.
+        let misfits = |header: usize| shape.filled > 0 && head[header].filled() != shape.filled;
+        let fits_first =
+            |header: usize| head.get(shape.start).is_some_and(|r| r.filled() == head[header].filled());
+        if delimiter == Delimiter::Spaces && shape.header.is_some_and(|k| misfits(k) && !fits_first(k)) {
+            (shape.header, shape.units) = (None, None);
+        }
+        let start = starts.get(shape.start).copied().unwrap_or(records.at);
+        Ok(Self { delimiter, head, shape, start, end: records.at })
+    }
+
+    fn data(&self) -> impl Iterator<Item = &HeadRow<'a>> {
+        self.head[self.shape.start..].iter().filter(|row| !row.comment)
+    }
+
+    fn has_columns(&self) -> bool {
+        self.shape.header.map(|k| &self.head[k]).into_iter().chain(self.data()).any(|row| row.cells.len() > 1)
+    }
+
+    /// Whether a longer head could not change the reading: the data is not just a value or two in a preamble.
+    fn is_settled(&self, text: &str) -> bool {
+        let is_data = |row: &&HeadRow<'_>| row.classes.contains(&Class::Value);
+        self.end.offset == text.len() || self.data().filter(is_data).count() >= 10
+    }
+
+    /// The length of text that is explained as values, doubled if a header names them all.
+    fn score(&self) -> usize {
+        let cells = self.data().flat_map(|row| row.cells.iter().zip(&row.classes));
+        let values = cells.filter(|&(_, &class)| class == Class::Value);
+        let explained: usize = values.map(|(cell, _)| cell.text().len() + 1).sum();
+        let named = self.shape.header.is_some_and(|k| self.head[k].cells.len() >= self.shape.filled);
+        (explained + 1) * if named { 2 } else { 1 }
+    }
+
+    pub(super) fn number_style(&self, text: &str) -> Result<NumberStyle> {
+        const ENOUGH: usize = 50;
+        let mut votes = MarkVotes::default();
+        let vote = |votes: &mut MarkVotes, cells: &[Cell<'_>]| {
+            for (cell, _) in cells.iter().zip(&self.shape.numeric).filter(|&(_, &numeric)| numeric) {
+                votes.add(&cell.text());
+            }
+            votes.total() < ENOUGH
+        };
+        self.data().all(|row| vote(&mut votes, &row.cells));
+        // A log may open with whole numbers only.
+        let hint = if self.delimiter == Delimiter::Byte(b',') { b'"' } else { b',' };
+        if votes.total() == 0 && memchr::memchr(hint, &text.as_bytes()[self.end.offset..]).is_some() {
+            let (mut records, mut cells) = (Records::new(text, self.delimiter, self.end), Vec::new());
+            while let Some(record) = records.next(&mut cells)?
+                && (record.comment || vote(&mut votes, &cells))
+            {}
+        }
+        Ok(votes.style())
+    }
+}
+
+/// Rejoins `speed [m/s]`, which spaces split in two, unless the row holds nothing but units.
+fn join_units<'a>(text: &'a str, cells: &mut Vec<Cell<'a>>) {
+    let is_unit = |cell: &str| cell.starts_with(['[', '(']) && cell.ends_with([']', ')']);
+    let offset = |cell: &str| cell.as_ptr().addr() - text.as_ptr().addr();
+    cells.dedup_by(|cell, previous| match (*cell, *previous) {
+        (Cell::Text(unit), Cell::Text(name))
+            if is_unit(unit) && name.starts_with(char::is_alphabetic) && !name.ends_with([']', ')']) =>
+        {
+            *previous = Cell::Text(&text[offset(name)..offset(unit) + unit.len()]);
+            true
+        }
+        _ => false,
+    });
+}

@@ -1,0 +1,230 @@
+//! From the names that a caller gives to the cells of a row.
+
+use std::ops::Range;
+
+use crate::cell::Cell;
+use crate::error::{Error, ErrorKind, Result, list, quote};
+use crate::exact::Exact;
+use crate::number::NumberStyle;
+use crate::table::{Heading, Row, Table, Visitor, positional_name, split_unit};
+use crate::time::TimeColumn;
+use crate::{Clock, Layout, limits};
+
+/// A chosen column.
+pub(crate) struct Field {
+    /// The name that finds this column again, in this file or in one like it.
+    pub(crate) name: String,
+    column: usize,
+    /// Its place among a scanned row's cells.
+    slot: usize,
+    /// The slot and the column of every other column that answers to the name.
+    twins: Vec<(usize, usize)>,
+    style: NumberStyle,
+}
+
+impl Field {
+    #[inline]
+    pub(crate) fn cell<'a>(&self, row: &Row<'a>) -> Result<Cell<'a>> {
+        let cell = row.cells[self.slot];
+        for &(slot, column) in &self.twins {
+            let twin = row.cells[slot];
+            let bits = |cell: Cell<'_>| cell.number(self.style).ok().map(f64::to_bits);
+            if twin != cell && (bits(cell).is_none() || bits(cell) != bits(twin)) {
+                let (one, other) = (self.column + 1, column + 1);
+                let message = format!(
+                    "columns {one} and {other} both have this name, but they differ; \
+                     pick one by its number, {one} or {other}"
+                );
+                return Err(self.blame(row, Error::new(ErrorKind::Ambiguous, message)));
+            }
+        }
+        Ok(cell)
+    }
+
+    /// A finite value, or NaN if it is missing.
+    #[inline]
+    pub(crate) fn number(&self, row: &Row<'_>) -> Result<f64> {
+        let cell = self.cell(row)?;
+        let error = match cell.number(self.style) {
+            Ok(value) if !value.is_infinite() => return Ok(value),
+            Ok(_) => Error::new(
+                ErrorKind::Value,
+                format!(
+                    "{} is not finite; correct the cell, or leave the row out with --rows",
+                    quote(&cell.text())
+                ),
+            ),
+            Err(cause) => cause.explain(&cell.text()),
+        };
+        Err(self.blame(row, error))
+    }
+
+    /// A finite value. `why` says why it cannot be missing.
+    pub(crate) fn required(&self, row: &Row<'_>, why: &str) -> Result<f64> {
+        let value = self.number(row)?;
+        if value.is_nan() { Err(self.missing(row, why)) } else { Ok(value) }
+    }
+
+    pub(crate) fn missing(&self, row: &Row<'_>, why: &str) -> Error {
+        let message =
+            format!("the value is missing, but {why}; fill it in, or choose other rows with --rows");
+        self.blame(row, Error::new(ErrorKind::Value, message))
+    }
+
+    pub(crate) fn blame(&self, row: &Row<'_>, error: Error) -> Error {
+        error.at(row.position).in_column(&self.name)
+    }
+}
+
+/// The columns of a table that are to be scanned.
+pub(crate) struct Selection<'t> {
+    table: &'t dyn Table,
+    columns: Vec<usize>,
+}
+
+impl<'t> Selection<'t> {
+    pub(crate) fn new(table: &'t dyn Table) -> Self {
+        Self { table, columns: Vec::new() }
+    }
+
+    /// Chooses columns that must differ from one another.
+    pub(crate) fn distinct<'n>(&mut self, names: impl IntoIterator<Item = &'n String>) -> Result<Vec<Field>> {
+        let mut fields: Vec<Field> = Vec::new();
+        for name in names {
+            let field = self.field(name)?;
+            if let Some(earlier) = fields.iter().find(|earlier| earlier.column == field.column) {
+                let message = format!(
+                    "{} and {} are both column {}; give each state and input a column of its own",
+                    quote(&earlier.name),
+                    quote(name),
+                    field.column + 1
+                );
+                return Err(Error::new(ErrorKind::Ambiguous, message));
+            }
+            fields.push(field);
+        }
+        Ok(fields)
+    }
+
+    fn field(&mut self, name: &str) -> Result<Field> {
+        self.optional(name).ok_or_else(|| {
+            let schema = self.table.schema();
+            let names = list(schema.headings.iter().map(|heading| heading.name.as_str()));
+            let mut message = format!("there is no column {}; the columns are {names}", quote(name));
+            if let Some(guess) = schema.encoding.filter(|used| !used.starts_with("UTF") && !names.is_ascii())
+            {
+                message += &format!(" (read as {guess}; if they look wrong, give --encoding)");
+            }
+            Error::new(ErrorKind::MissingColumn, message)
+        })
+    }
+
+    fn optional(&mut self, name: &str) -> Option<Field> {
+        let schema = self.table.schema();
+        let (name, columns) = resolve(&schema.headings, name.trim())?;
+        let mut slots = (self.columns.len()..).zip(columns.iter().copied());
+        let (slot, column) = slots.next()?;
+        self.columns.extend(&columns);
+        Some(Field { name, column, slot, twins: slots.collect(), style: schema.numbers })
+    }
+
+    pub(crate) fn scan(&self, rows: Range<usize>, visit: &mut Visitor<'_>) -> Result<()> {
+        let mut values = 0;
+        self.table.scan(&self.columns, rows, &mut |row| {
+            values += self.columns.len();
+            limits::check_count(values, limits::VALUES, "values")?;
+            visit(row)
+        })
+    }
+}
+
+/// The name to keep, and the columns that answer to `wanted` at the strictest reading that finds any.
+fn resolve(headings: &[Heading], wanted: &str) -> Option<(String, Vec<usize>)> {
+    let matching = |same: &dyn Fn(&str) -> bool| {
+        let found: Vec<_> = (0..headings.len()).filter(|&k| same(&headings[k].name)).collect();
+        (!found.is_empty()).then(|| (wanted.to_owned(), found))
+    };
+    let is_repeated = |k: usize| headings.iter().filter(|other| other.name == headings[k].name).count() > 1;
+    let index = |number: &str| number.parse::<usize>().ok()?.checked_sub(1).filter(|&k| k < headings.len());
+    let (lower, folded) = (wanted.to_lowercase(), fold(wanted));
+    matching(&|name| name == wanted)
+        .or_else(|| matching(&|name| name.to_lowercase() == lower))
+        .or_else(|| {
+            let k = index(wanted)
+                .or_else(|| index(wanted.strip_prefix("column")?).filter(|&k| is_repeated(k)))?;
+            Some((if is_repeated(k) { positional_name(k) } else { headings[k].name.clone() }, vec![k]))
+        })
+        .or_else(|| matching(&|name| split_unit(name).is_some_and(|(bare, _)| bare == wanted)))
+        .or_else(|| matching(&|name| fold(name) == folded))
+        .or_else(|| matching(&|name| split_unit(name).is_some_and(|(bare, _)| fold(bare) == folded)))
+}
+
+/// Drops case, spaces and underscores, and spells `Y[1]` and `Y(1)` as `Y.1`.
+fn fold(name: &str) -> String {
+    let kept = name.chars().filter(|&c| !(c.is_whitespace() || matches!(c, '_' | ']' | ')')));
+    kept.map(|c| if matches!(c, '[' | '(') { '.' } else { c }).flat_map(char::to_lowercase).collect()
+}
+
+/// A [`Layout`] found in a table.
+pub(crate) struct Fields<'t> {
+    pub(crate) selection: Selection<'t>,
+    pub(crate) states: Vec<Field>,
+    pub(crate) inputs: Vec<Field>,
+    pub(crate) time: Option<TimeField<'t>>,
+    pub(crate) run: Option<Field>,
+}
+
+pub(crate) struct TimeField<'t> {
+    pub(crate) field: Field,
+    column: TimeColumn<'t>,
+}
+
+impl TimeField<'_> {
+    #[inline]
+    pub(crate) fn read(&mut self, row: &Row<'_>) -> Result<Option<Exact>> {
+        self.column.read(self.field.cell(row)?).map_err(|error| match error.row() {
+            Some(_) => error,
+            None => self.field.blame(row, error),
+        })
+    }
+}
+
+impl<'t> Fields<'t> {
+    pub(crate) fn new(
+        table: &'t dyn Table,
+        layout: &Layout,
+        states: bool,
+        rows: Range<usize>,
+    ) -> Result<Self> {
+        let mut selection = Selection::new(table);
+        let state_names = if states { &layout.states[..] } else { &[] };
+        let mut states = selection.distinct(state_names.iter().chain(&layout.inputs))?;
+        let inputs = states.split_off(state_names.len());
+        let time = match &layout.clock {
+            Clock::Column(name) => Some(selection.field(name)?),
+            Clock::Step(_) => None,
+        };
+        let time = time.map(|field| TimeField { column: TimeColumn::new(table, field.column, rows), field });
+        let run = match &layout.run {
+            Some(name) if layout.run_required => Some(selection.field(name)?),
+            Some(name) => selection.optional(name),
+            None => None,
+        };
+        Ok(Self { selection, states, inputs, time, run })
+    }
+
+    /// `asked` with the names that were resolved.
+    pub(crate) fn layout(&self, asked: &Layout) -> Layout {
+        let names = |fields: &[Field]| fields.iter().map(|field| field.name.clone()).collect();
+        Layout {
+            states: names(&self.states),
+            inputs: names(&self.inputs),
+            clock: self
+                .time
+                .as_ref()
+                .map_or_else(|| asked.clock.clone(), |time| Clock::column(&time.field.name)),
+            run: self.run.as_ref().map(|run| run.name.clone()).or_else(|| asked.run.clone()),
+            run_required: false,
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! The one view of a file that every format provides.
+
+use std::fmt;
+use std::ops::Range;
+
+use crate::cell::Cell;
+use crate::error::Result;
+use crate::number::NumberStyle;
+use crate::{Format, Variable};
+
+pub(crate) type Visitor<'v> = dyn FnMut(&Row<'_>) -> Result<()> + 'v;
+
+pub(crate) trait Table {
+    fn schema(&self) -> &Schema;
+
+    /// Visits the data rows in `rows`, in order, with the cells of `columns`.
+    fn scan(&self, columns: &[usize], rows: Range<usize>, visit: &mut Visitor<'_>) -> Result<()>;
+}
+
+/// A table's columns, and how they were found.
+#[derive(Debug, Clone)]
+pub(crate) struct Schema {
+    pub(crate) format: Format,
+    pub(crate) headings: Vec<Heading>,
+    pub(crate) numbers: NumberStyle,
+    pub(crate) encoding: Option<&'static str>,
+    pub(crate) delimiter: Option<char>,
+    pub(crate) sheet: Option<String>,
+    pub(crate) header_line: Option<usize>,
+    pub(crate) units_line: Option<usize>,
+    /// Lines above the data that hold neither names nor units.
+    pub(crate) skipped_lines: usize,
+    pub(crate) variables: Vec<Variable>,
+}
+
+impl Schema {
+    pub(crate) fn new(format: Format, headings: Vec<Heading>) -> Self {
+        Self {
+            format,
+            headings,
+            numbers: NumberStyle::default(),
+            encoding: None,
+            delimiter: None,
+            sheet: None,
+            header_line: None,
+            units_line: None,
+            skipped_lines: 0,
+            variables: Vec::new(),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Heading {
+    pub(crate) name: String,
+    pub(crate) unit: Option<String>,
+}
+
+impl Heading {
+    pub(crate) fn new(name: &str, index: usize) -> Self {
+        let name = name.trim();
+        Self { name: if name.is_empty() { positional_name(index) } else { name.to_owned() }, unit: None }
+    }
+}
+
+/// The name of a column that has no usable name of its own.
+pub(crate) fn positional_name(index: usize) -> String {
+    format!("column{}", index + 1)
+}
+
+/// Splits `speed [m/s]` or `speed (m/s)` into the name and the unit.
+pub(crate) fn split_unit(name: &str) -> Option<(&str, &str)> {
+    let (name, unit) = [('[', ']'), ('(', ')')]
+        .into_iter()
+        .find_map(|(open, close)| name.strip_suffix(close)?.split_once(open))?;
+    // `x[1]` is an index.
+    (!unit.bytes().all(|b| b.is_ascii_digit())).then(|| (name.trim(), unit.trim()))
+}
+
+pub(crate) struct Row<'a> {
+    pub(crate) position: Position,
+    /// Which run of a cell array, or of the like, the row is in.
+    pub(crate) part: Option<usize>,
+    /// Whether the whole row is empty, the cells that were not asked for too.
+    pub(crate) blank: bool,
+    pub(crate) cells: &'a [Cell<'a>],
+}
+
+/// A place in a file. The limits on size and rows keep both numbers within 32 bits.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Position {
+    row: u32,
+    /// Zero in a format that has no lines.
+    line: u32,
+}
+
+impl Position {
+    pub(crate) fn new(row: usize, line: Option<usize>) -> Self {
+        Self { row: row as u32, line: line.unwrap_or(0) as u32 }
+    }
+
+    pub(crate) fn row(self) -> usize {
+        self.row as usize
+    }
+
+    pub(crate) fn line(self) -> Option<usize> {
+        (self.line > 0).then_some(self.line as usize)
+    }
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.line() {
+            Some(line) => write!(f, "line {line} (data row {})", self.row),
+            None => write!(f, "data row {}", self.row),
+        }
+    }
+}
