@@ -8,6 +8,11 @@ pub(crate) const COLUMNS: usize = 16_384;
 pub(crate) const ROWS: usize = 100_000_000;
 /// Rows times the columns in use.
 pub(crate) const VALUES: usize = 500_000_000;
+/// Arrays in a MATLAB or NumPy file, counting each cell and each field.
+#[cfg(any(feature = "mat", feature = "npy"))]
+pub(crate) const ARRAYS: usize = 4_000_000;
+#[cfg(any(feature = "mat", feature = "npy"))]
+pub(crate) const VARIABLES: usize = 100_000;
 
 pub(crate) fn check_bytes(bytes: u64, what: &str) -> Result<()> {
     if bytes <= BYTES {

@@ -24,6 +24,7 @@ pub struct Reader {
     pub(crate) max_gap: f64,
     pub(crate) decimal: Option<Decimal>,
     pub(crate) encoding: Option<String>,
+    #[cfg_attr(not(feature = "xlsx"), allow(dead_code, reason = "only workbooks have sheets"))]
     pub(crate) sheet: Option<String>,
 }
 

@@ -8,7 +8,7 @@ use crate::exact::Exact;
 use crate::number::NumberStyle;
 use crate::table::{Heading, Row, Table, Visitor, positional_name, split_unit};
 use crate::time::TimeColumn;
-use crate::{Clock, Layout, limits};
+use crate::{Clock, Layout, Variable, limits};
 
 /// A chosen column.
 pub(crate) struct Field {
@@ -109,6 +109,11 @@ impl<'t> Selection<'t> {
     fn field(&mut self, name: &str) -> Result<Field> {
         self.optional(name).ok_or_else(|| {
             let schema = self.table.schema();
+            let is_wanted = |variable: &&Variable| variable.name() == name && variable.columns().is_empty();
+            if let Some(variable) = schema.variables.iter().find(is_wanted) {
+                let message = format!("{} cannot be used: it is {}", quote(name), variable.content());
+                return Error::new(ErrorKind::Unsupported, message);
+            }
             let names = list(schema.headings.iter().map(|heading| heading.name.as_str()));
             let mut message = format!("there is no column {}; the columns are {names}", quote(name));
             if let Some(guess) = schema.encoding.filter(|used| !used.starts_with("UTF") && !names.is_ascii())

@@ -1,8 +1,20 @@
 //! Tells formats apart by their content, and opens each as a table.
 
+#[cfg(any(feature = "npy", feature = "xlsx"))]
+mod archive;
+#[cfg(any(feature = "mat", feature = "npy"))]
+mod arrays;
 mod header;
+#[cfg(feature = "mat")]
+mod mat;
+#[cfg(feature = "npy")]
+mod npy;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod text;
 mod units;
+#[cfg(feature = "xlsx")]
+mod xlsx;
 
 use std::fmt;
 
@@ -33,9 +45,9 @@ impl fmt::Display for Format {
         f.write_str(match self {
             Self::Text => "text",
             Self::Mat => "MATLAB",
-            Self::Npy => "NumPy array",
-            Self::Npz => "NumPy archive",
-            Self::Xlsx => "Excel workbook",
+            Self::Npy => "NumPy .npy",
+            Self::Npz => "NumPy .npz",
+            Self::Xlsx => "Excel",
             Self::Parquet => "Parquet",
         })
     }
@@ -44,6 +56,16 @@ impl fmt::Display for Format {
 pub(crate) fn open(bytes: Vec<u8>, reader: &Reader) -> Result<Box<dyn Table>> {
     match detect(&bytes)? {
         Format::Text => Ok(Box::new(text::open(bytes, reader)?)),
+        #[cfg(feature = "mat")]
+        Format::Mat => Ok(Box::new(mat::open(bytes)?)),
+        #[cfg(feature = "npy")]
+        Format::Npy => Ok(Box::new(npy::open_array(bytes)?)),
+        #[cfg(feature = "npy")]
+        Format::Npz => Ok(Box::new(npy::open_archive(&bytes)?)),
+        #[cfg(feature = "xlsx")]
+        Format::Xlsx => Ok(Box::new(xlsx::open(&bytes, reader)?)),
+        #[cfg(feature = "parquet")]
+        Format::Parquet => Ok(Box::new(parquet::open(bytes)?)),
         #[allow(unreachable_patterns, reason = "reached when a feature is off")]
         format => {
             Err(unsupported(format!("this build leaves out the {format} reader; save the data as CSV")))
@@ -87,4 +109,20 @@ fn detect(bytes: &[u8]) -> Result<Format> {
 
 fn unsupported(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Unsupported, message)
+}
+
+#[cfg(any(feature = "mat", feature = "npy", feature = "parquet", feature = "xlsx"))]
+fn damaged(format: Format, cause: impl fmt::Display) -> Error {
+    let cause = crate::error::printable(&cause.to_string());
+    Error::new(
+        ErrorKind::Malformed,
+        format!("this {format} file is damaged ({cause}); save or copy it again"),
+    )
+}
+
+/// Runs another crate's parser, which may panic on a damaged file.
+#[cfg(any(feature = "parquet", feature = "xlsx"))]
+fn contained<T>(format: Format, parse: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(parse))
+        .unwrap_or_else(|_| Err(damaged(format, "its parts contradict each other")))
 }
