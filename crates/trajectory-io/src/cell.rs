@@ -29,9 +29,9 @@ pub(crate) enum Class {
 
 impl<'a> Cell<'a> {
     /// The value, which is NaN if it is missing and may be infinite.
-    #[inline]
-    pub(crate) fn number(self, style: NumberStyle) -> Result<f64, Unreadable> {
-        match self {
+    #[inline(always)]
+    pub(crate) fn number(&self, style: NumberStyle) -> Result<f64, Unreadable> {
+        match *self {
             Self::Empty => Ok(f64::NAN),
             Self::Text(text) => number::parse(text, style),
             Self::Float(value) => Ok(value),
@@ -49,8 +49,9 @@ impl<'a> Cell<'a> {
     }
 
     /// The cell as a person would write it.
-    pub(crate) fn text(self) -> Cow<'a, str> {
-        match self {
+    #[inline]
+    pub(crate) fn text(&self) -> Cow<'a, str> {
+        match *self {
             Self::Empty => "".into(),
             Self::Text(text) => text.into(),
             Self::Float(value) => zmij::Buffer::new().format(value).to_owned().into(),

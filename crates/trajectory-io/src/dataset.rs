@@ -48,8 +48,8 @@ impl Dataset {
         &self.origins
     }
 
-    /// The layout to store with a model. A name keeps the caller's spelling, a number becomes the column's name
-    /// in the first file (`column3` if that is absent or repeated), and the run column is optional.
+    /// The layout to store with a model. A name keeps the caller's spelling, a number becomes the column's
+    /// name in the first file (`column3` if that is absent or repeated), and the run column is optional.
     pub fn layout(&self) -> &Layout {
         &self.layout
     }

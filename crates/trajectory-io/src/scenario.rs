@@ -55,7 +55,8 @@ impl Scenario {
         &self.inputs
     }
 
-    /// The states, one column for each warm-up row. A run shorter than the warm-up has one for each of its rows.
+    /// The states, one column for each warm-up row. A run shorter than the warm-up has one for each of its
+    /// rows.
     pub fn warmup(&self) -> &DMatrix<f64> {
         &self.warmup
     }
@@ -89,13 +90,14 @@ impl Draft {
         let (first, last) = self.first_and_last.unwrap_or((now, now));
         if now.since(last) < 0.0 {
             let message = format!(
-                "time goes back to {}; sort the rows, mark the runs in a run column, or choose one with --rows",
+                "time goes back to {}; sort the rows, mark the runs in a run column, \
+                 or choose one with --rows",
                 quote(&cell.text())
             );
             return Err(time.field.blame(row, Error::new(ErrorKind::Time, message)));
         }
         self.first_and_last = Some((first, now));
-        let plain = if let Cell::Text(text) = cell { Plain::new(text, style).ok() } else { None };
+        let plain = if let Cell::Text(text) = *cell { Plain::new(text, style).ok() } else { None };
         let label = plain.as_ref().map_or_else(|| cell.text(), |plain| plain.as_str().into());
         self.push_time(now.since(first), &label).map_err(|error| time.field.blame(row, error))
     }

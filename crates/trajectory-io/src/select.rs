@@ -23,8 +23,15 @@ pub(crate) struct Field {
 }
 
 impl Field {
-    #[inline]
-    pub(crate) fn cell<'a>(&self, row: &Row<'a>) -> Result<Cell<'a>> {
+    #[inline(always)]
+    pub(crate) fn cell<'a>(&self, row: &Row<'a>) -> Result<&'a Cell<'a>> {
+        if !self.twins.is_empty() {
+            self.check_twins(row)?;
+        }
+        Ok(&row.cells[self.slot])
+    }
+
+    fn check_twins(&self, row: &Row<'_>) -> Result<()> {
         let cell = row.cells[self.slot];
         for &(slot, column) in &self.twins {
             let twin = row.cells[slot];
@@ -38,7 +45,7 @@ impl Field {
                 return Err(self.blame(row, Error::new(ErrorKind::Ambiguous, message)));
             }
         }
-        Ok(cell)
+        Ok(())
     }
 
     /// A finite value, or NaN if it is missing.

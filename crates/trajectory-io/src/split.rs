@@ -136,8 +136,9 @@ impl<'a> Splitter<'a> {
             return Ok(());
         }
         let message = format!(
-            "time does not increase here, nor at {} of the {} steps in all; check that this is the time column \
-             and the rows are oldest first, give --run if runs are mixed, or --dt if the clock is too coarse",
+            "time does not increase here, nor at {} of the {} steps in all; check that this is the time \
+             column and the rows are oldest first, give --run if runs are mixed, \
+             or --dt if the clock is too coarse",
             self.stalls,
             self.stalls + self.advances
         );

@@ -46,7 +46,7 @@ impl<'t> TimeColumn<'t> {
 
     /// The time in the column's own unit, or in seconds if it is not a number. `None` if it is missing.
     #[inline]
-    pub(crate) fn read(&mut self, cell: Cell<'_>) -> Result<Option<Exact>> {
+    pub(crate) fn read(&mut self, cell: &Cell<'_>) -> Result<Option<Exact>> {
         let Some((time, kind)) = self.interpret(cell)? else { return Ok(None) };
         let usual = *self.kind.get_or_insert(kind);
         if kind != usual {
@@ -62,8 +62,8 @@ impl<'t> TimeColumn<'t> {
     }
 
     #[inline]
-    fn interpret(&mut self, cell: Cell<'_>) -> Result<Option<(Exact, Kind)>> {
-        let number = match cell {
+    fn interpret(&mut self, cell: &Cell<'_>) -> Result<Option<(Exact, Kind)>> {
+        let number = match *cell {
             Cell::Empty => return Ok(None),
             Cell::Instant(time) => return Ok(Some((time, Kind::Local))),
             Cell::Exact(time) => Some(time),
@@ -79,7 +79,7 @@ impl<'t> TimeColumn<'t> {
         }
     }
 
-    fn interpret_other(&mut self, cell: Cell<'_>) -> Result<Option<(Exact, Kind)>> {
+    fn interpret_other(&mut self, cell: &Cell<'_>) -> Result<Option<(Exact, Kind)>> {
         let text = cell.text();
         let (nanos, kind) = match datetime::parse(&text) {
             Some(Moment::Elapsed(nanos)) => (Some(nanos), Kind::Elapsed),
@@ -104,7 +104,8 @@ impl<'t> TimeColumn<'t> {
         Ok(Some((Exact::new(nanos.ok_or_else(unreadable)?, -9), kind)))
     }
 
-    /// Decides between 31/01 and 01/31 from the whole column. Within one day, either order gives the same steps.
+    /// Decides between 31/01 and 01/31 from the whole column. Within one day, either order gives the same
+    /// steps.
     fn is_day_first(&mut self, example: &str) -> Result<bool> {
         if let Some(known) = self.day_first {
             return Ok(known);

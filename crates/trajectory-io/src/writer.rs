@@ -6,8 +6,8 @@ use crate::cell::{Cell, Class};
 
 /// Writes buffered CSV, each number with the fewest digits that read back exactly.
 ///
-/// Text that a spreadsheet would run as a formula gets a leading apostrophe, and so does a name that looks like
-/// a value. [`Reader`](crate::Reader) removes it from names again.
+/// Text that a spreadsheet would run as a formula gets a leading apostrophe, and so does a name that looks
+/// like a value. [`Reader`](crate::Reader) removes it from names again.
 ///
 /// ```
 /// let mut csv = trajectory_io::CsvWriter::new(Vec::new(), ["t", "x, y", "=z"])?;

@@ -2,7 +2,6 @@
 
 use super::units;
 use crate::cell::{Cell, Class};
-use crate::error::{Error, ErrorKind, Result, quote};
 use crate::table::{Heading, Schema};
 use crate::writer::unguarded;
 
@@ -42,7 +41,8 @@ impl<'a> HeadRow<'a> {
     /// The `,0,1,2` that pandas writes above columns that have no names.
     fn is_numbering(&self) -> bool {
         let counts = |(k, cell): (usize, &Cell<'_>)| cell.text().trim_end_matches(".0") == k.to_string();
-        matches!(&self.cells[..], [Cell::Empty, rest @ ..] if rest.len() > 1 && rest.iter().enumerate().all(counts))
+        let [Cell::Empty, rest @ ..] = &self.cells[..] else { return false };
+        rest.len() > 1 && rest.iter().enumerate().all(counts)
     }
 }
 
@@ -55,7 +55,7 @@ pub(super) struct Shape {
     /// How many cells a typical data row fills. Zero if no row holds a value.
     pub(super) filled: usize,
     /// Which columns hold mostly values.
-    pub(super) numeric: Vec<bool>,
+    numeric: Vec<bool>,
 }
 
 impl Shape {
@@ -79,7 +79,11 @@ impl Shape {
         let first_clean = first_clean.or(valued.iter().find(|(_, row)| values(row) > texts(row)));
         let first_clean = first_clean.unwrap_or(&valued[0]).0;
 
-        let is_label = |row: &HeadRow<'_>| texts(row) > values(row) || row.is_numbering();
+        // A row that opens with a value is data, however much of the rest is spoilt.
+        let first_numeric = numeric.iter().position(|&numeric| numeric).unwrap_or(0);
+        let is_label = |row: &HeadRow<'_>| {
+            (texts(row) > values(row) && !row.has(Class::Value, first_numeric)) || row.is_numbering()
+        };
         let labels: Vec<_> =
             rows().take_while(|&(k, _)| k < first_clean).filter(|(_, row)| is_label(row)).collect();
         let after_labels = labels.last().map_or(0, |&(k, _)| k + 1);
@@ -99,6 +103,10 @@ impl Shape {
         let names_all = |row: &HeadRow<'_>| row.filled() >= filled && row.filled() <= head[start].cells.len();
         let (header, units) = pick(&comments, names_all).map_or((None, None), |(k, units)| (Some(k), units));
         Self { header, units, start, filled, numeric }
+    }
+
+    pub(super) fn is_numeric(&self, column: usize) -> bool {
+        self.numeric.get(column) == Some(&true)
     }
 
     /// Fills in the schema's columns and what it says of the lines above the data.
@@ -159,22 +167,4 @@ fn median(counts: impl Iterator<Item = usize>) -> usize {
     let mut counts: Vec<_> = counts.collect();
     counts.sort_unstable();
     counts.get(counts.len() / 2).copied().unwrap_or(0)
-}
-
-/// Refuses a row of totals, whose numbers would otherwise pass for a sample. `first` is the row's first cell, in
-/// a column of numbers.
-#[inline]
-pub(super) fn refuse_totals(first: Cell<'_>) -> Result<()> {
-    const WORDS: [&str; 6] = ["total", "totals", "sum", "mean", "average", "grand total"];
-    match first {
-        Cell::Text(text)
-            if text.starts_with(|c: char| c.is_ascii_alphabetic())
-                && WORDS.iter().any(|word| word.eq_ignore_ascii_case(text.trim_end_matches(':'))) =>
-        {
-            let message =
-                format!("{} marks a summary, not a sample; delete it, or end --rows here", quote(text));
-            Err(Error::new(ErrorKind::Value, message))
-        }
-        _ => Ok(()),
-    }
 }

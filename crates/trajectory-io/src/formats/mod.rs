@@ -12,6 +12,7 @@ mod npy;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod text;
+mod totals;
 mod units;
 #[cfg(feature = "xlsx")]
 mod xlsx;

@@ -22,7 +22,7 @@ pub(super) fn bare(unit: &str) -> &str {
 
 fn is_unit(cell: &str) -> bool {
     let is_factor = |factor: &str| {
-        let factor = factor.trim_end_matches(['^', '²', '³']);
+        let factor = factor.trim_end_matches(['²', '³']);
         let factor = factor.split_once('^').map_or(factor, |(base, _)| base);
         let unprefixed = factor.strip_prefix(['n', 'u', 'µ', 'μ', 'm', 'c', 'h', 'k', 'M']).unwrap_or(factor);
         SYMBOLS.contains(&factor)

@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use calamine::{DataRef, ExcelDateTime, Reader as _, SheetType, Xlsx};
 
-use super::header::{HeadRow, Shape, refuse_totals};
+use super::header::{HeadRow, Shape};
+use super::totals::TotalsGuard;
 use super::{archive, contained, damaged};
 use crate::cell::Cell;
 use crate::error::{Error, ErrorKind, Result, list, quote};
@@ -46,7 +47,7 @@ pub(super) struct Sheet {
     entries: Vec<Entry>,
     /// The sheet's rows that hold the data.
     data: Range<usize>,
-    numeric: Vec<bool>,
+    shape: Shape,
     schema: Schema,
 }
 
@@ -131,7 +132,8 @@ fn value(data: &DataRef<'_>, days_to_1970: i128) -> Option<Value> {
     Some(Value::Plain(cell))
 }
 
-/// A date is a float of days, good to about 10 µs as it is saved, so it is rounded to Excel's own millisecond.
+/// A date is a float of days, good to about 10 µs as it is saved, so it is rounded to Excel's own
+/// millisecond.
 fn date_time(time: &ExcelDateTime, days_to_1970: i128) -> Cell<'static> {
     const DAY_MS: i128 = 86_400_000;
     let ticks = |per_day: i128| i128::from((time.as_f64() * per_day as f64).round() as i64);
@@ -160,7 +162,7 @@ impl Sheet {
         schema.sheet = Some(name.to_owned());
         // Numbers may be stored as text.
         let mut votes = MarkVotes::default();
-        for entry in entries.iter().filter(|entry| shape.numeric.get(entry.column) == Some(&true)) {
+        for entry in entries.iter().filter(|entry| shape.is_numeric(entry.column)) {
             if let Value::Text(text) = &entry.value {
                 votes.add(text);
             }
@@ -168,12 +170,12 @@ impl Sheet {
         schema.numbers = reader.decimal.map_or(votes.style(), NumberStyle::Stated);
         let end = entries.last().map_or(0, |entry| entry.row + 1);
         let start = head.get(shape.start).map_or(end, |row| row.line - 1);
-        Self { data: start..end, numeric: shape.numeric, schema, entries }
+        Self { data: start..end, shape, schema, entries }
     }
 
     /// Whether it is more than notes: some column holds several values.
     fn has_samples(&self) -> bool {
-        self.numeric.contains(&true) && self.data.len() > 1
+        self.shape.filled > 0 && self.data.len() > 1
     }
 }
 
@@ -186,7 +188,8 @@ impl Table for Sheet {
         let mut cells = vec![Cell::Empty; columns.len()];
         let first = self.data.start.saturating_add(rows.start);
         let mut rest = &self.entries[self.entries.partition_point(|entry| entry.row < first)..];
-        for (row, line) in rows.zip(first..self.data.end) {
+        let mut totals = TotalsGuard::new(self.shape.is_numeric(0));
+        for (row, line) in rows.clone().zip(first..self.data.end) {
             let entries;
             (entries, rest) = rest.split_at(rest.iter().take_while(|entry| entry.row == line).count());
             let get = |column: usize| {
@@ -195,15 +198,15 @@ impl Table for Sheet {
                     .map_or(Cell::Empty, |k| entries[k].cell())
             };
             let position = Position::new(row, Some(line + 1));
-            if self.numeric.first() == Some(&true) {
-                refuse_totals(get(0)).map_err(|error| error.at(position))?;
+            if !entries.is_empty() {
+                totals.see(&get(0), position)?;
             }
             for (cell, &column) in cells.iter_mut().zip(columns) {
                 *cell = get(column);
             }
             visit(&Row { position, part: None, blank: entries.is_empty(), cells: &cells })?;
         }
-        Ok(())
+        if self.data.len() < rows.end { totals.finish() } else { Ok(()) }
     }
 }
 

@@ -125,7 +125,10 @@ proptest! {
     #![proptest_config(seeded(3000))]
 
     #[test]
-    fn mat_values_survive_either_byte_order(values in prop::collection::vec(any::<i16>(), 2..20), big in any::<bool>()) {
+    fn mat_values_survive_either_byte_order(
+        values in prop::collection::vec(any::<i16>(), 2..20),
+        big in any::<bool>(),
+    ) {
         let data = read(mat_file(&values, big), &Layout::new(["x"], Clock::Step(1.0))).unwrap();
         prop_assert_eq!(first_states(&data), [values.into_iter().map(f64::from).collect::<Vec<_>>()]);
     }

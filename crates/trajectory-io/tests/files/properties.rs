@@ -10,7 +10,9 @@ proptest! {
     #[test]
     fn any_dialect_gives_the_same_values(
         values in prop::collection::vec(-1e4..1e4, 2..12),
-        (delimiter, mark) in select(&[(",", "."), (", ", "."), (";", "."), (";", ","), ("\t", ","), ("  ", "."), (" ", ",")][..]),
+        (delimiter, mark) in select(&[
+            (",", "."), (", ", "."), (";", "."), (";", ","), ("\t", ","), ("  ", "."), (" ", ","),
+        ][..]),
         exponent in select(&["", "e", "D"][..]),
         end in select(&["\n", "\r\n", "\r"][..]),
         title in select(&["", "Bench test", "# a, b; c", "Rate: 100 Hz"][..]),
@@ -37,15 +39,23 @@ proptest! {
     }
 
     #[test]
-    fn a_time_difference_is_rounded_once(origin in any::<i64>(), step in 1..u64::MAX, shift in 0..64_u32, places in 0..30) {
+    fn a_time_difference_is_rounded_once(
+        origin in any::<i64>(),
+        step in 1..u64::MAX,
+        shift in 0..64_u32,
+        places in 0..30,
+    ) {
         let step = (step >> shift).max(1);
-        let text = format!("t,x\n{origin}e-{places},0\n{}e-{places},0\n", i128::from(origin) + i128::from(step));
+        let next = i128::from(origin) + i128::from(step);
+        let text = format!("t,x\n{origin}e-{places},0\n{next}e-{places},0\n");
         let expected: f64 = format!("{step}e-{places}").parse().unwrap();
         prop_assert_eq!(read(text, &timed()).unwrap().trajectories()[0].duration(), expected);
     }
 
     #[test]
-    fn no_run_crosses_a_join(rows in prop::collection::vec((0..3_usize, select(&[1, 1, 1, 1, 1, 1, 2, -5][..]), 0..8), 2..60)) {
+    fn no_run_crosses_a_join(
+        rows in prop::collection::vec((0..3_usize, select(&[1, 1, 1, 1, 1, 1, 2, -5][..]), 0..8), 2..60),
+    ) {
         // The state counts its run's rows, so a skipped or foreign row shows as a step other than 1.
         let (mut text, mut clocks, mut counts) = ("r,t,x\n".to_owned(), [0; 3], [0, 1000, 2000]);
         for &(run, step, luck) in &rows {
@@ -70,7 +80,8 @@ proptest! {
         let reader = Reader::new();
         let _ = reader.describe(source(&*text)).map(|found| found.to_string());
         let _ = reader.points(source(&*text), ["1"]);
-        for layout in [Layout::new(["2"], Clock::column("1")), Layout::new(["1"], Clock::Step(1e308)).with_optional_run("2")] {
+        let stepped = Layout::new(["1"], Clock::Step(1e308)).with_optional_run("2");
+        for layout in [Layout::new(["2"], Clock::column("1")), stepped] {
             let _ = read(&*text, &layout);
             let _ = reader.scenarios(source(&*text), &layout, warmup);
         }

@@ -128,6 +128,7 @@ impl Catalogue {
         if self.channels.len() + count > limits::COLUMNS {
             return self.add_unusable(name, "beyond the limit on columns");
         }
+        limits::check_count(count.saturating_mul(runs.len()), limits::VALUES, "values")?;
         let lens = runs.iter().map(|run| run.samples.len);
         let (shortest, longest) = (lens.clone().min().unwrap_or(0), lens.max().unwrap_or(0));
         let range = if shortest < longest { format!("{shortest} to ") } else { String::new() };

@@ -27,7 +27,10 @@ pub(super) fn decode(mut bytes: Vec<u8>, label: Option<&str>) -> Result<(String,
     };
     // Loggers pad with zeros, and DOS ends a file with Ctrl-Z.
     text.truncate(text.trim_end_matches(['\0', '\x1a']).len());
-    if text.as_bytes()[..text.len().min(1024)].contains(&0) {
+    let head = &text.as_bytes()[..text.len().min(1024)];
+    if 20 * head.iter().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()).count()
+        > head.len()
+    {
         let message = "this is not text, nor a MATLAB (version 5 to 7), NumPy, .xlsx or Parquet file; \
             save it as one of these";
         return Err(Error::new(ErrorKind::Unsupported, message));

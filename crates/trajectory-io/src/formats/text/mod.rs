@@ -7,7 +7,7 @@ mod sniff;
 use std::ops::Range;
 
 use self::records::{Delimiter, Mark, Records};
-use super::header::refuse_totals;
+use super::totals::TotalsGuard;
 use crate::cell::{Cell, Class};
 use crate::error::{Error, ErrorKind, Result};
 use crate::number::NumberStyle;
@@ -20,7 +20,7 @@ pub(super) struct TextTable {
     start: Mark,
     /// How many cells a row should have.
     width: usize,
-    numeric: Vec<bool>,
+    first_is_numeric: bool,
     schema: Schema,
 }
 
@@ -40,16 +40,16 @@ pub(super) fn open(bytes: Vec<u8>, reader: &Reader) -> Result<TextTable> {
         Delimiter::None => None,
     };
     let sniff::Reading { delimiter, start, shape, head, .. } = reading;
-    let width =
-        shape.header.map_or(shape.filled.max(head.get(shape.start).map_or(0, |row| row.cells.len())), |k| {
-            head[k].cells.len()
-        });
-    Ok(TextTable { delimiter, start, width, numeric: shape.numeric, schema, text })
+    let width = match shape.header {
+        Some(header) => head[header].cells.len(),
+        None => head.get(shape.start).map_or(0, |row| row.cells.len()).max(shape.filled),
+    };
+    Ok(TextTable { delimiter, start, width, first_is_numeric: shape.is_numeric(0), schema, text })
 }
 
 impl TextTable {
-    /// Refuses a row whose cells may have slipped into other columns. Remarks after the last column are harmless,
-    /// and so are cells left off the end, unless only spaces would mark their place.
+    /// Refuses a row whose cells may have slipped into other columns. Remarks after the last column are
+    /// harmless, and so are cells left off the end, unless only spaces would mark their place.
     fn check_width(&self, cells: &[Cell<'_>]) -> Result<()> {
         let (found, width) = (cells.len(), self.width);
         let cure = if found < width && self.delimiter == Delimiter::Spaces {
@@ -72,7 +72,7 @@ impl Table for TextTable {
     fn scan(&self, columns: &[usize], rows: Range<usize>, visit: &mut Visitor<'_>) -> Result<()> {
         let mut records = Records::new(&self.text, self.delimiter, self.start);
         let (mut cells, mut chosen) = (Vec::new(), vec![Cell::Empty; columns.len()]);
-        let mut row = 0;
+        let (mut row, mut totals) = (0, TotalsGuard::new(self.first_is_numeric));
         while row < rows.end
             && let Some(record) = records.next(&mut cells)?
         {
@@ -90,14 +90,14 @@ impl Table for TextTable {
             if !blank && cells.len() != self.width {
                 self.check_width(&cells).map_err(|error| error.at(position))?;
             }
-            if !blank && self.numeric.first() == Some(&true) {
-                refuse_totals(cells[0]).map_err(|error| error.at(position))?;
+            if !blank {
+                totals.see(&cells[0], position)?;
             }
             for (cell, &column) in chosen.iter_mut().zip(columns) {
                 *cell = cells.get(column).copied().unwrap_or(Cell::Empty);
             }
             visit(&Row { position, part: None, blank, cells: &chosen })?;
         }
-        Ok(())
+        if row < rows.end { totals.finish() } else { Ok(()) }
     }
 }

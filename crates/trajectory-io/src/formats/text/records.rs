@@ -1,6 +1,6 @@
 //! Splits text into records and fields, without copying.
 
-use memchr::{memchr, memchr2, memchr2_iter, memchr3};
+use memchr::{memchr, memchr2, memchr2_iter};
 
 use crate::cell::Cell;
 use crate::error::Result;
@@ -40,8 +40,8 @@ impl<'a> Records<'a> {
         Self { text, delimiter, at }
     }
 
-    /// Replaces `cells` with the next record's, trimmed and unquoted. A doubled quote stays doubled, a blank line
-    /// has no cells, and a comment has those that follow its marker.
+    /// Replaces `cells` with the next record's, trimmed and unquoted. A doubled quote stays doubled, a blank
+    /// line has no cells, and a comment has those that follow its marker.
     #[inline]
     pub(super) fn next(&mut self, cells: &mut Vec<Cell<'a>>) -> Result<Option<Record>> {
         cells.clear();
@@ -54,7 +54,10 @@ impl<'a> Records<'a> {
         self.at.offset += marker;
         self.skip_padding();
         while !self.at_line_end() {
-            cells.push(self.field(marker == 0));
+            match self.field(marker == 0) {
+                "" => cells.push(Cell::Empty),
+                text => cells.push(Cell::Text(text)),
+            }
             limits::check_count(cells.len(), limits::COLUMNS, "columns")?;
             let delimited = matches!(self.delimiter, Delimiter::Byte(byte) if self.peek() == Some(byte));
             self.at.offset += usize::from(delimited);
@@ -74,13 +77,13 @@ impl<'a> Records<'a> {
         Ok(Some(Record { start, comment: marker > 0 }))
     }
 
-    #[inline]
-    fn field(&mut self, may_span_lines: bool) -> Cell<'a> {
+    #[inline(always)]
+    fn field(&mut self, may_span_lines: bool) -> &'a str {
         let quoted = if self.peek() == Some(b'"') { self.quoted(may_span_lines) } else { None };
         let text = quoted.unwrap_or_else(|| {
             let rest = self.rest();
             let length = match self.delimiter {
-                Delimiter::Byte(byte) => memchr3(byte, b'\n', b'\r', rest),
+                Delimiter::Byte(byte) => field_length(rest, byte),
                 Delimiter::Spaces => rest.iter().position(|b| matches!(b, b' ' | b'\t' | b'\n' | b'\r')),
                 Delimiter::None => memchr2(b'\n', b'\r', rest),
             };
@@ -88,13 +91,11 @@ impl<'a> Records<'a> {
             self.at.offset += length.unwrap_or(rest.len());
             &self.text[start..self.at.offset]
         });
-        match text.trim_ascii() {
-            "" => Cell::Empty,
-            text => Cell::Text(text),
-        }
+        text.trim_ascii()
     }
 
-    /// The content of a quoted field, or `None` if the quote is just a character, as an inch or ditto mark is.
+    /// The content of a quoted field, or `None` if the quote is just a character, as an inch or ditto mark
+    /// is.
     fn quoted(&mut self, may_span_lines: bool) -> Option<&'a str> {
         let (bytes, before) = (self.text.as_bytes(), self.at);
         let mut close = before.offset + 1;
@@ -164,6 +165,26 @@ impl<'a> Records<'a> {
             self.at.offset += 1;
         }
     }
+}
+
+/// The place of the first delimiter or line end. Fields are too short to repay a call to `memchr`, so this
+/// tests eight bytes at a time in a word.
+#[inline(always)]
+fn field_length(rest: &[u8], delimiter: u8) -> Option<usize> {
+    const ONES: u64 = u64::from_ne_bytes([1; 8]);
+    let (words, tail) = rest.as_chunks::<8>();
+    for (k, word) in words.iter().enumerate() {
+        // Sets the top bit of the lowest byte that matches, and of none below it.
+        let equal = |byte: u8| {
+            let difference = u64::from_le_bytes(*word) ^ (ONES * u64::from(byte));
+            difference.wrapping_sub(ONES) & !difference & (ONES << 7)
+        };
+        let found = equal(delimiter) | equal(b'\n') | equal(b'\r');
+        if found != 0 {
+            return Some(8 * k + found.trailing_zeros() as usize / 8);
+        }
+    }
+    tail.iter().position(|byte| [delimiter, b'\n', b'\r'].contains(byte)).map(|at| 8 * words.len() + at)
 }
 
 /// The length of the marker, if the line is a comment.

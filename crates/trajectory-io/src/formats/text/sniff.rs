@@ -101,7 +101,10 @@ impl<'a> Reading<'a> {
 
     /// The length of text that is explained as values, doubled if a header names them all.
     fn score(&self) -> usize {
-        let cells = self.data().flat_map(|row| row.cells.iter().zip(&row.classes));
+        // Spaces also split a remark such as "trial 3", which must not count in their favour.
+        let is_regular =
+            |row: &&HeadRow<'_>| self.delimiter != Delimiter::Spaces || row.filled() == self.shape.filled;
+        let cells = self.data().filter(is_regular).flat_map(|row| row.cells.iter().zip(&row.classes));
         let values = cells.filter(|&(_, &class)| class == Class::Value);
         let explained: usize = values.map(|(cell, _)| cell.text().len() + 1).sum();
         let named = self.shape.header.is_some_and(|k| self.head[k].cells.len() >= self.shape.filled);
@@ -112,7 +115,7 @@ impl<'a> Reading<'a> {
         const ENOUGH: usize = 50;
         let mut votes = MarkVotes::default();
         let vote = |votes: &mut MarkVotes, cells: &[Cell<'_>]| {
-            for (cell, _) in cells.iter().zip(&self.shape.numeric).filter(|&(_, &numeric)| numeric) {
+            for (_, cell) in cells.iter().enumerate().filter(|&(column, _)| self.shape.is_numeric(column)) {
                 votes.add(&cell.text());
             }
             votes.total() < ENOUGH
