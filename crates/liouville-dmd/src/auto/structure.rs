@@ -1,0 +1,83 @@
+//! What each entry of [f g] may depend on.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::error::setting;
+use crate::field::Frame;
+
+/// What the user has said, before the sizes are known.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Knowledge {
+    pub(super) drift: Option<Vec<usize>>,
+    pub(super) gain: Option<Vec<usize>>,
+    /// Row, column, and the states, or `None` if the entry is not learned. Later ones win.
+    pub(super) entries: Vec<(usize, usize, Option<Vec<usize>>)>,
+}
+
+/// By row and column, the states that an entry may depend on, or `None` if it is not learned.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Structure(pub(super) Vec<Vec<Option<Vec<usize>>>>);
+
+impl Knowledge {
+    /// The structure for a model of this order with n states and m inputs.
+    pub(super) fn resolve(&self, order: usize, n: usize, m: usize) -> Result<Structure> {
+        let checked = |name, states: Option<&Vec<usize>>| match states
+            .and_then(|s| s.iter().find(|&&state| state >= n))
+        {
+            Some(state) => {
+                Err(setting(name, format!("there is no state {state}; the {n} states count from 0")))
+            }
+            None => Ok((0..n).filter(|state| states.is_none_or(|s| s.contains(state))).collect::<Vec<_>>()),
+        };
+        let (drift, gain) = (
+            checked("drift_depends_on", self.drift.as_ref())?,
+            checked("gain_depends_on", self.gain.as_ref())?,
+        );
+        let learned = n - n / order..n;
+        let entry = |row, column| {
+            learned.contains(&row).then(|| if column == 0 { drift.clone() } else { gain.clone() })
+        };
+        let mut entries: Vec<Vec<_>> =
+            (0..n).map(|row| (0..=m).map(|column| entry(row, column)).collect()).collect();
+        for (row, column, states) in &self.entries {
+            if !learned.contains(row) || *column > m {
+                let problem = format!(
+                    "({row}, {column}) is not in the learned rows {learned:?} and columns 0..={m} of [f g]"
+                );
+                return Err(setting("entry", problem));
+            }
+            entries[*row][*column] =
+                states.as_ref().map(|states| checked("entry_depends_on", Some(states))).transpose()?;
+        }
+        Ok(Structure(entries))
+    }
+}
+
+impl Structure {
+    pub(super) fn axes(&self, row: usize, column: usize) -> Option<&[usize]> {
+        self.0[row][column].as_deref()
+    }
+
+    /// The states that any entry in these columns may depend on.
+    pub(super) fn axes_of(&self, columns: std::ops::RangeInclusive<usize>) -> Vec<usize> {
+        let used = |axis: &usize| {
+            self.0.iter().any(|row| row[columns.clone()].iter().flatten().any(|axes| axes.contains(axis)))
+        };
+        (0..self.0.len()).filter(used).collect()
+    }
+
+    /// Whether an input may be measured from its centre. That moves a share of its gain into the drift,
+    /// which must then be allowed to depend on the same states.
+    pub(super) fn can_centre(&self, input: usize) -> bool {
+        self.0.iter().all(|row| match (&row[0], &row[1 + input]) {
+            (_, None) => true,
+            (Some(drift), Some(gain)) => gain.iter().all(|axis| drift.contains(axis)),
+            (None, Some(_)) => false,
+        })
+    }
+
+    pub(super) fn is_valid(&self, frame: &Frame) -> bool {
+        self.0.len() == frame.n() && self.0.iter().all(|row| row.len() == 1 + frame.m())
+    }
+}

@@ -1,0 +1,69 @@
+//! What can go wrong.
+
+use crate::Simulation;
+
+/// Why a fit, an evaluation, a simulation or a model file failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message explains its fields")]
+pub enum Error {
+    #[error(transparent)]
+    Kernel(#[from] rkhs_kernels::KernelError),
+    #[error(transparent)]
+    Trajectory(#[from] occupation::TrajectoryError),
+    #[error(transparent)]
+    Runs(#[from] occupation::Error),
+    #[error("{name}: {problem}")]
+    Setting { name: &'static str, problem: String },
+    #[error("the number of {what} is {found}, but the model needs {expected}")]
+    Shape { what: &'static str, found: usize, expected: usize },
+    #[error("{what} must be finite")]
+    NotFinite { what: &'static str },
+    #[error("the runs hold {found} usable samples, but this needs at least {needed}; record for longer")]
+    TooLittleData { found: usize, needed: usize },
+    #[error(
+        "the Gram matrix of {runs} runs needs {:.1} GB to decompose, above the limit of {:.1} GB; use longer \
+         windows, fewer runs, or the auto method, whose memory does not grow with the data",
+        *needed as f64 / 1e9, *limit as f64 / 1e9
+    )]
+    GramTooLarge { runs: usize, needed: u64, limit: u64 },
+    #[error("{0}; check the data for extreme values")]
+    Numerical(&'static str),
+    /// The simulation up to its [`stop`](Simulation::stop).
+    #[error("{}", .0.stop().map(ToString::to_string).unwrap_or_default())]
+    Stopped(Box<Simulation>),
+    #[error("the model holds {what}, which cannot be {action}; {cure}")]
+    Unsupported { what: String, action: &'static str, cure: &'static str },
+    #[error("not a valid {kind} file: {problem}; restore it or fit again")]
+    Damaged { kind: &'static str, problem: String },
+    #[error("the file has format version {found}, and this release reads up to {supported}; upgrade scldmd")]
+    NewerFormat { found: u64, supported: u64 },
+    #[error("the partial fits come from different plans; accumulate them all with one plan")]
+    DifferentPlans,
+    #[error("the fit was cancelled")]
+    Cancelled,
+}
+
+/// A result whose error is [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+pub(crate) fn setting(name: &'static str, problem: impl Into<String>) -> Error {
+    Error::Setting { name, problem: problem.into() }
+}
+
+pub(crate) fn check_len(what: &'static str, found: usize, expected: usize) -> Result<()> {
+    if found == expected { Ok(()) } else { Err(Error::Shape { what, found, expected }) }
+}
+
+pub(crate) fn check_finite(what: &'static str, values: &[f64]) -> Result<()> {
+    if values.iter().all(|value| value.is_finite()) { Ok(()) } else { Err(Error::NotFinite { what }) }
+}
+
+pub(crate) fn check_ridge(ridge: Option<f64>) -> Result<()> {
+    match ridge {
+        Some(ridge) if !(ridge.is_finite() && ridge >= 0.0) => {
+            Err(setting("ridge", format!("it is {ridge}, but must be finite and not negative")))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,181 @@
+//! faer's factorisations behind nalgebra's types. All run on one thread, which keeps results reproducible.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::evd::{self, ComputeEigenvectors};
+use faer::linalg::qr::no_pivoting::factor as qr;
+use faer::linalg::{matmul, triangular_inverse};
+use faer::{Accum, ColMut, Mat, MatMut, MatRef, Par};
+use nalgebra::{Complex, DMatrix, DVector};
+
+use crate::{Error, Result};
+
+const NO_CONVERGENCE: Error = Error::Numerical("a matrix decomposition did not converge");
+
+pub(crate) fn view(matrix: &DMatrix<f64>) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(matrix.as_slice(), matrix.nrows(), matrix.ncols())
+}
+
+fn view_mut(matrix: &mut DMatrix<f64>) -> MatMut<'_, f64> {
+    let (rows, columns) = matrix.shape();
+    MatMut::from_column_major_slice_mut(matrix.as_mut_slice(), rows, columns)
+}
+
+fn owned<T: nalgebra::Scalar + Copy>(matrix: MatRef<'_, T>) -> DMatrix<T> {
+    DMatrix::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)])
+}
+
+pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> DMatrix<f64> {
+    let mut out = DMatrix::zeros(a.nrows(), b.ncols());
+    matmul::matmul(view_mut(&mut out), Accum::Replace, a, b, 1.0, Par::Seq);
+    out
+}
+
+/// The matrix with column j multiplied by `factors[j]`.
+pub(crate) fn scale_columns(
+    mut matrix: DMatrix<f64>,
+    factors: impl IntoIterator<Item = f64>,
+) -> DMatrix<f64> {
+    matrix.column_iter_mut().zip(factors).for_each(|(mut column, factor)| column *= factor);
+    matrix
+}
+
+/// Eigenvalues in ascending order, and eigenvectors.
+pub(crate) fn symmetric_eigen(matrix: &DMatrix<f64>) -> Result<(DVector<f64>, DMatrix<f64>)> {
+    let size = matrix.nrows();
+    let (mut values, mut vectors) = (DVector::zeros(size), DMatrix::zeros(size, size));
+    if size > 0 {
+        let need = evd::self_adjoint_evd_scratch::<f64>(
+            size,
+            ComputeEigenvectors::Yes,
+            Par::Seq,
+            Default::default(),
+        );
+        let diagonal = ColMut::from_slice_mut(values.as_mut_slice()).as_diagonal_mut();
+        let (out, mut memory) = (Some(view_mut(&mut vectors)), MemBuffer::new(need));
+        evd::self_adjoint_evd(
+            view(matrix),
+            diagonal,
+            out,
+            Par::Seq,
+            MemStack::new(&mut memory),
+            Default::default(),
+        )
+        .map_err(|_| NO_CONVERGENCE)?;
+    }
+    Ok((values, vectors))
+}
+
+/// Eigenvalues and eigenvectors of any square matrix.
+pub(crate) fn eigen(matrix: &DMatrix<f64>) -> Result<(Vec<Complex<f64>>, DMatrix<Complex<f64>>)> {
+    crate::error::check_finite("a matrix to decompose", matrix.as_slice())?;
+    let eigen = view(matrix).eigen().map_err(|_| NO_CONVERGENCE)?;
+    Ok((eigen.S().column_vector().iter().copied().collect(), owned(eigen.U())))
+}
+
+/// A thin singular value decomposition U diag(S) Vᵀ, in descending order.
+pub(crate) struct Svd {
+    pub(crate) u: DMatrix<f64>,
+    pub(crate) s: DVector<f64>,
+    pub(crate) v: DMatrix<f64>,
+}
+
+pub(crate) fn svd(matrix: &DMatrix<f64>) -> Result<Svd> {
+    crate::error::check_finite("a matrix to decompose", matrix.as_slice())?;
+    if matrix.is_empty() {
+        let (u, v) = (DMatrix::zeros(matrix.nrows(), 0), DMatrix::zeros(matrix.ncols(), 0));
+        return Ok(Svd { u, s: DVector::zeros(0), v });
+    }
+    let svd = view(matrix).thin_svd().map_err(|_| NO_CONVERGENCE)?;
+    let s = DVector::from_iterator(svd.S().dim(), svd.S().column_vector().iter().copied());
+    Ok(Svd { u: owned(svd.U()), s, v: owned(svd.V()) })
+}
+
+/// The square upper triangular R with RᵀR = AᵀA, by Householder reflections. A is overwritten.
+pub(crate) fn triangular_factor(mut a: MatMut<'_, f64>) -> DMatrix<f64> {
+    let (rows, columns) = a.shape();
+    let block = qr::recommended_block_size::<f64>(rows, columns).min(columns.div_ceil(4).next_multiple_of(4));
+    let mut reflections = Mat::zeros(block, rows.min(columns));
+    let mut memory =
+        MemBuffer::new(qr::qr_in_place_scratch::<f64>(rows, columns, block, Par::Seq, Default::default()));
+    let stack = MemStack::new(&mut memory);
+    // faer skips dependent columns, and leaves rounding errors in the rows past the rank.
+    let rank = qr::qr_in_place(a.as_mut(), reflections.as_mut(), Par::Seq, stack, Default::default()).rank;
+    DMatrix::from_fn(columns, columns, |i, j| if i <= j && i < rank { a[(i, j)] } else { 0.0 })
+}
+
+/// R⁻ᵀ for an upper triangular R.
+pub(crate) fn inverse_transpose(upper: MatRef<'_, f64>) -> DMatrix<f64> {
+    let mut inverse = DMatrix::zeros(upper.nrows(), upper.ncols());
+    triangular_inverse::invert_lower_triangular(view_mut(&mut inverse), upper.transpose(), Par::Seq);
+    inverse
+}
+
+/// Pivoted Cholesky factorisation G ≈ LLᵀ, which reads only the pivots' columns of G. It stops at `most`
+/// columns, or when no diagonal entry of G − LLᵀ exceeds `tolerance`. Returns L and the pivots.
+pub(crate) fn pivoted_cholesky(
+    mut diagonal: Vec<f64>,
+    mut column_of: impl FnMut(usize, &mut [f64]),
+    tolerance: f64,
+    most: usize,
+) -> (DMatrix<f64>, Vec<usize>) {
+    let size = diagonal.len();
+    let (mut factor, mut pivots) = (Vec::with_capacity(size * most.min(256)), Vec::new());
+    while pivots.len() < most {
+        let largest = (0..size).rev().max_by(|&a, &b| diagonal[a].total_cmp(&diagonal[b]));
+        let Some(pivot) = largest.filter(|&at| diagonal[at] > tolerance) else { break };
+        let rank = pivots.len();
+        factor.resize(size * (rank + 1), 0.0);
+        let (done, column) = factor.split_at_mut(size * rank);
+        column_of(pivot, column);
+        let row: Vec<f64> = done.iter().skip(pivot).step_by(size).copied().collect();
+        matmul::matmul(
+            MatMut::from_column_major_slice_mut(column, size, 1),
+            Accum::Add,
+            MatRef::from_column_major_slice(done, size, rank),
+            MatRef::from_column_major_slice(&row, rank, 1),
+            -1.0,
+            Par::Seq,
+        );
+        let inverse_root = diagonal[pivot].sqrt().recip();
+        pivots.iter().for_each(|&earlier| column[earlier] = 0.0);
+        for (entry, left) in column.iter_mut().zip(&mut diagonal) {
+            *entry *= inverse_root;
+            *left -= *entry * *entry;
+        }
+        diagonal[pivot] = 0.0;
+        pivots.push(pivot);
+    }
+    (DMatrix::from_vec(size, pivots.len(), factor), pivots)
+}
+
+/// Runs `work` compiled for the widest SIMD of this processor. Only inlined code gains from it.
+#[inline(always)]
+pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// y += a x
+#[inline(always)]
+pub(crate) fn axpy(y: &mut [f64], a: f64, x: &[f64]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y += a * x);
+}
+
+/// xᵀy, in an order that vectorises.
+#[inline(always)]
+pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
+    const LANES: usize = 16;
+    let len = x.len().min(y.len());
+    let ((x_chunks, x_rest), (y_chunks, y_rest)) =
+        (x[..len].as_chunks::<LANES>(), y[..len].as_chunks::<LANES>());
+    let rest: f64 = x_rest.iter().zip(y_rest).map(|(a, b)| a * b).sum();
+    if x_chunks.is_empty() {
+        return rest;
+    }
+    let mut sums = [0.0; LANES];
+    for (a, b) in x_chunks.iter().zip(y_chunks) {
+        for i in 0..LANES {
+            sums[i] += a[i] * b[i];
+        }
+    }
+    sums.iter().sum::<f64>() + rest
+}

@@ -1,0 +1,153 @@
+//! The region of the state space that the data covers.
+
+use nalgebra::DMatrix;
+use occupation::Trajectory;
+use serde::{Deserialize, Serialize};
+
+use crate::error::check_len;
+use crate::field::{Frame, wrap};
+use crate::{Model, Result};
+
+/// How many states stand for the data.
+const SITES: usize = 128;
+
+/// How far past the data's range a state may go unremarked, in half-widths of that range.
+const MARGIN: f64 = 0.1;
+
+/// A box around the data, less whatever is far from some of its states, the sites.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Coverage {
+    /// The states that the field may depend on. The others are never out of range.
+    axes: Vec<usize>,
+    low: Vec<f64>,
+    high: Vec<f64>,
+    sites: Vec<Vec<f64>>,
+    /// The largest squared distance from a sample to its nearest site, in standardised states.
+    reach: f64,
+}
+
+impl Coverage {
+    /// The coverage of runs that hold all n states.
+    pub(crate) fn of(frame: &Frame, axes: Vec<usize>, runs: &[Trajectory]) -> Self {
+        let states = || runs.iter().flat_map(|run| run.states().as_slice().chunks(frame.n()));
+        let total: usize = runs.iter().map(Trajectory::samples).sum();
+        let candidates: Vec<&[f64]> = states().step_by(total.div_ceil(8 * SITES) | 1).collect();
+        let first = candidates[0].to_vec();
+        let mut coverage = Self { axes, low: first.clone(), high: first, sites: Vec::new(), reach: 0.0 };
+
+        // Each site is the candidate farthest from the earlier ones.
+        let metric = Metric::new(frame, &coverage.axes);
+        let (mut distances, mut next) = (vec![f64::INFINITY; candidates.len()], 0);
+        while coverage.sites.len() < SITES && distances[next] > 0.0 {
+            let site = candidates[next];
+            coverage.sites.push(site.to_vec());
+            distances
+                .iter_mut()
+                .zip(&candidates)
+                .for_each(|(distance, x)| *distance = distance.min(metric.squared(x, site)));
+            next =
+                (0..distances.len()).fold(0, |best, j| if distances[j] > distances[best] { j } else { best });
+        }
+        coverage.extend(frame, states());
+        coverage
+    }
+
+    /// Widens the region to hold more states.
+    pub(crate) fn extend<'a>(&mut self, frame: &Frame, states: impl Iterator<Item = &'a [f64]>) {
+        let (metric, mut near) = (Metric::new(frame, &self.axes), 0);
+        for x in states {
+            for (i, &value) in x.iter().enumerate() {
+                (self.low[i], self.high[i]) = (self.low[i].min(value), self.high[i].max(value));
+            }
+            self.reach = self.reach.max(self.distance(&metric, x, self.reach, &mut near));
+        }
+    }
+
+    /// Widens the region to hold another with the same sites.
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.low.iter_mut().zip(&other.low).for_each(|(a, b)| *a = a.min(*b));
+        self.high.iter_mut().zip(&other.high).for_each(|(a, b)| *a = a.max(*b));
+        self.reach = self.reach.max(other.reach);
+    }
+
+    /// The squared distance to the nearest site, or to any within `enough`. `near` remembers the site.
+    fn distance(&self, metric: &Metric, x: &[f64], enough: f64, near: &mut usize) -> f64 {
+        let mut least = metric.squared(x, &self.sites[*near]);
+        for (j, site) in self.sites.iter().enumerate() {
+            if least <= enough {
+                break;
+            }
+            let distance = metric.squared(x, site);
+            if distance < least {
+                (least, *near) = (distance, j);
+            }
+        }
+        least
+    }
+
+    /// The index of the first state that is not covered.
+    pub(crate) fn first_outside<'a>(
+        &self,
+        frame: &Frame,
+        mut states: impl Iterator<Item = &'a [f64]>,
+    ) -> Option<usize> {
+        let (metric, mut near, limit) =
+            (Metric::new(frame, &self.axes), 0, (self.reach.sqrt() + 2.0 * MARGIN).powi(2));
+        states.position(|x| {
+            let inside = |&i: &usize| {
+                let offset = frame.difference(i, x[i], self.low[i].midpoint(self.high[i]));
+                offset.abs() <= (self.high[i] - self.low[i]) / 2.0 + MARGIN * frame.states[i].scale
+            };
+            !(self.axes.iter().all(inside) && self.distance(&metric, x, limit, &mut near) <= limit)
+        })
+    }
+
+    pub(crate) fn is_valid(&self, frame: &Frame) -> bool {
+        !self.sites.is_empty()
+            && self.sites.iter().chain([&self.low, &self.high]).all(|x| x.len() == frame.n())
+            && self.axes.iter().all(|&axis| axis < frame.n())
+            && self.reach.is_finite()
+    }
+}
+
+/// Distance in standardised states: each axis with its inverse scale and whether it wraps.
+struct Metric(Vec<(usize, f64, bool)>);
+
+impl Metric {
+    fn new(frame: &Frame, axes: &[usize]) -> Self {
+        Self(axes.iter().map(|&i| (i, frame.states[i].scale.recip(), frame.angles.contains(&i))).collect())
+    }
+
+    #[inline]
+    fn squared(&self, a: &[f64], b: &[f64]) -> f64 {
+        self.0
+            .iter()
+            .map(|&(i, weight, wraps)| (weight * if wraps { wrap(a[i] - b[i]) } else { a[i] - b[i] }).powi(2))
+            .sum()
+    }
+}
+
+impl Model {
+    /// Whether the training data came near this state. Elsewhere the model extrapolates.
+    ///
+    /// # Errors
+    /// If `x` does not have n entries.
+    pub fn covers(&self, x: &[f64]) -> Result<bool> {
+        check_len("states", x.len(), self.state_count())?;
+        Ok(self.coverage.first_outside(self.field.frame(), std::iter::once(x)).is_none())
+    }
+
+    /// The least and greatest value of each state in the training data. Angles are unwrapped.
+    pub fn state_ranges(&self) -> Vec<(f64, f64)> {
+        self.coverage.low.iter().copied().zip(self.coverage.high.iter().copied()).collect()
+    }
+
+    /// Up to 128 states that are spread over the training data, as columns.
+    pub fn typical_states(&self) -> DMatrix<f64> {
+        DMatrix::from_iterator(
+            self.state_count(),
+            self.coverage.sites.len(),
+            self.coverage.sites.iter().flatten().copied(),
+        )
+    }
+}

@@ -1,0 +1,148 @@
+//! The fitted model, which both methods yield.
+
+mod coverage;
+mod evaluator;
+mod feedback;
+mod file;
+mod linearize;
+mod posterior;
+mod simulate;
+mod summary;
+mod svd;
+mod validate;
+
+pub(crate) use coverage::Coverage;
+pub use evaluator::Evaluator;
+pub use feedback::Feedback;
+pub(crate) use file::{read_json, write_json};
+pub use linearize::Linearization;
+use nalgebra::{DMatrix, DVector};
+use occupation::Hold;
+pub(crate) use posterior::Posterior;
+use rayon::prelude::*;
+pub use simulate::{Simulation, Stop};
+pub use summary::{HeldBack, Method, Summary};
+pub use validate::{Score, Validation, Validator};
+
+use crate::error::check_len;
+use crate::field::Field;
+use crate::tracking::{Noise, Scheme};
+use crate::{Columns, Result};
+
+/// A continuous-time model ẋ = f(x) + g(x)u, in the units of its data. It displays as a summary of its fit.
+///
+/// A second-order model's state is its positions, then their velocities. Matrices of many points have one
+/// column per point.
+#[derive(Debug, Clone)]
+pub struct Model {
+    pub(crate) columns: Columns,
+    pub(crate) hold: Hold,
+    pub(crate) summary: Summary,
+    /// With `scheme`, how warm-up rows are filtered.
+    pub(crate) noise: Noise,
+    pub(crate) scheme: Scheme,
+    pub(crate) coverage: Coverage,
+    pub(crate) field: Field,
+    pub(crate) posterior: Option<Posterior>,
+}
+
+impl Model {
+    /// The number of states, n.
+    pub fn state_count(&self) -> usize {
+        self.field.frame().n()
+    }
+
+    /// The number of inputs, m.
+    pub fn input_count(&self) -> usize {
+        self.field.frame().m()
+    }
+
+    /// 1, or 2 if the model was learned from positions alone.
+    pub fn order(&self) -> usize {
+        self.field.frame().order
+    }
+
+    /// Which states are angles.
+    pub fn angles(&self) -> &[usize] {
+        &self.field.frame().angles
+    }
+
+    /// What a sampled input does between its samples.
+    pub fn hold(&self) -> Hold {
+        self.hold
+    }
+
+    /// The names of the measured signals.
+    pub fn columns(&self) -> &Columns {
+        &self.columns
+    }
+
+    /// The names of all n states.
+    pub fn state_names(&self) -> Vec<String> {
+        self.columns.state_names(self.order())
+    }
+
+    /// What the fit chose and found.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// The n × (1 + m) matrix [f(x) g(x)].
+    ///
+    /// # Errors
+    /// If `x` does not have n entries.
+    pub fn field(&self, x: &[f64]) -> Result<DMatrix<f64>> {
+        self.evaluator().field(x).cloned()
+    }
+
+    /// f(x).
+    ///
+    /// # Errors
+    /// If `x` does not have n entries.
+    pub fn drift(&self, x: &[f64]) -> Result<DVector<f64>> {
+        Ok(self.field(x)?.column(0).into_owned())
+    }
+
+    /// The n × m matrix g(x).
+    ///
+    /// # Errors
+    /// If `x` does not have n entries.
+    pub fn input_gain(&self, x: &[f64]) -> Result<DMatrix<f64>> {
+        Ok(self.field(x)?.remove_column(0))
+    }
+
+    /// ẋ = f(x) + g(x)u. In a loop, an [`evaluator`](Self::evaluator) is faster.
+    ///
+    /// # Errors
+    /// If `x` does not have n entries, or `u` m.
+    pub fn rhs(&self, x: &[f64], u: &[f64]) -> Result<DVector<f64>> {
+        let mut rate = DVector::zeros(self.state_count());
+        self.evaluator().rhs(x, u, rate.as_mut_slice())?;
+        Ok(rate)
+    }
+
+    /// ẋ at many points, on rayon's threads.
+    ///
+    /// # Errors
+    /// If `states` is not n × N, or `inputs` not m × N.
+    pub fn rhs_batch(&self, states: &DMatrix<f64>, inputs: &DMatrix<f64>) -> Result<DMatrix<f64>> {
+        const BLOCK: usize = 256;
+        let (n, m) = (self.state_count(), self.input_count());
+        check_len("states", states.nrows(), n)?;
+        check_len("inputs", inputs.nrows(), m)?;
+        check_len("input samples", inputs.ncols(), states.ncols())?;
+        let mut rates = DMatrix::zeros(n, states.ncols());
+        rates.as_mut_slice().par_chunks_mut(BLOCK * n).enumerate().for_each(|(block, rates)| {
+            let mut work = self.field.workspace();
+            for (j, rate) in (block * BLOCK..).zip(rates.chunks_exact_mut(n)) {
+                self.field.rhs(
+                    &states.as_slice()[j * n..][..n],
+                    &inputs.as_slice()[j * m..][..m],
+                    &mut work,
+                    rate,
+                );
+            }
+        });
+        Ok(rates)
+    }
+}

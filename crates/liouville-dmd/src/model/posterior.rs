@@ -1,0 +1,79 @@
+//! The uncertainty of f and g.
+
+use std::sync::OnceLock;
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use crate::error::check_len;
+use crate::field::{Basis, Frame, Term};
+use crate::linalg::dot;
+use crate::{Error, Model, Result};
+
+/// The covariance of the coefficients within each row of [f g]. It spans the model's terms, and those that
+/// narrowly missed being chosen.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Posterior {
+    terms: Vec<Term>,
+    /// For each term, its row of the upper triangular R with covariance RᵀR, from the diagonal to the last
+    /// term of its row of [f g].
+    root: Vec<Vec<f64>>,
+    #[serde(skip)]
+    basis: OnceLock<Basis>,
+}
+
+impl Posterior {
+    pub(crate) fn new(terms: Vec<Term>, root: Vec<Vec<f64>>) -> Self {
+        Self { terms, root, basis: OnceLock::new() }
+    }
+
+    pub(crate) fn is_valid(&self, frame: &Frame) -> bool {
+        let fits = |(j, row): (usize, &Vec<f64>)| {
+            j + row.len() <= self.terms.len() && row.iter().all(|v| v.is_finite())
+        };
+        Term::are_valid(&self.terms, frame)
+            && self.root.len() == self.terms.len()
+            && self.root.iter().enumerate().all(fits)
+    }
+}
+
+impl Model {
+    /// The standard deviation of each entry of [f(x) g(x)].
+    ///
+    /// It covers the noise and the doubt about which terms belong, but holds only where the data
+    /// [`covers`](Self::covers) x: what the system does elsewhere, no data tells.
+    ///
+    /// # Errors
+    /// If `x` does not have n entries, or the model is the paper's, which has no noise model.
+    pub fn field_std(&self, x: &[f64]) -> Result<DMatrix<f64>> {
+        let frame = self.field.frame();
+        check_len("states", x.len(), frame.n())?;
+        let posterior = self.posterior.as_ref().ok_or_else(|| Error::Unsupported {
+            what: "the paper's exact interpolant".into(),
+            action: "given a standard deviation",
+            cure: "fit with the auto method",
+        })?;
+        let basis = posterior.basis.get_or_init(|| Basis::new(frame.clone(), posterior.terms.clone()));
+        let (mut table, mut shapes) = (basis.table(), vec![0.0; basis.len()]);
+        basis.set_state::<false>(x, &mut table);
+        basis.values(&table, &mut shapes);
+
+        let mut variances = DMatrix::<f64>::zeros(frame.n(), 1 + frame.m());
+        for column in 0..=frame.m() {
+            // Inputs are centred, so the terms of g have a share in f.
+            let share =
+                |term: &Term| match (term.column.checked_sub(1).map(|input| frame.inputs[input]), column) {
+                    (None, 0) => 1.0,
+                    (Some(span), 0) => -span.centre / span.scale,
+                    (Some(span), _) if term.column == column => span.scale.recip(),
+                    _ => 0.0,
+                };
+            let gradient: Vec<f64> =
+                basis.terms().iter().zip(&shapes).map(|(term, shape)| share(term) * shape).collect();
+            for (j, (term, root)) in basis.terms().iter().zip(&posterior.root).enumerate() {
+                variances[(term.row, column)] += (frame.rates[term.row] * dot(root, &gradient[j..])).powi(2);
+            }
+        }
+        Ok(variances.map(f64::sqrt))
+    }
+}

@@ -1,0 +1,168 @@
+//! What a fit chose and found.
+
+use std::fmt;
+
+use occupation::Quadrature;
+use serde::{Deserialize, Serialize};
+
+use crate::{Model, Warning};
+
+/// The estimator that made a model.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Method {
+    /// [`Auto`](crate::Auto)
+    Auto,
+    /// [`Paper`](crate::Paper)
+    Paper,
+}
+
+/// A record of a fit, for people to read. Lists by state run over the measured states.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The estimator.
+    pub method: Method,
+    /// The number of runs.
+    pub runs: usize,
+    /// The number of samples.
+    pub samples: usize,
+    /// The kernel: for the auto method by state, and for the paper's by column of [f g] unless all share one.
+    pub kernels: Vec<String>,
+    /// The number of terms, or of the paper's occupation kernels.
+    pub basis_size: usize,
+    /// By state, the finest detail that its equation resolves along each of the n states, in their units.
+    /// It is `None` where the equation is linear in a state or ignores it. Empty if the kernel was given.
+    pub length_scales: Vec<Vec<Option<f64>>>,
+    /// The ridge. For the auto method it is the prior precision of the standardised coefficients.
+    pub ridge: f64,
+    /// The samples over which the model was made to fit, or `None` for whole runs.
+    pub window: Option<usize>,
+    /// The quadrature rule.
+    pub quadrature: String,
+    /// Whether the regression was refined along the model's own paths.
+    pub refined: bool,
+    /// By state, the standard deviation of the sensor's noise. Empty for the paper's method.
+    pub sensor_noise: Vec<f64>,
+    /// By state, the standard deviation of what the learned derivative leaves unexplained over one sample
+    /// interval. Empty for the paper's method.
+    pub process_noise: Vec<f64>,
+    /// How well data that was held back from the tuning is predicted.
+    pub held_back: Option<HeldBack>,
+    /// The σ of the paper's Algorithm 1. Empty for the auto method.
+    pub modal_values: Vec<f64>,
+    /// What is wrong with the data or the model.
+    pub warnings: Vec<Warning>,
+}
+
+/// The error of free runs over stretches that took no part in fitting the model that ran.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct HeldBack {
+    /// The mean length of the stretches, in samples.
+    pub horizon: usize,
+    /// By state, the root mean square error over the state's standard deviation, sensor noise included.
+    pub nrmse: Vec<f64>,
+}
+
+impl Summary {
+    pub(crate) fn new(method: Method, runs: usize, samples: usize) -> Self {
+        Self {
+            method,
+            runs,
+            samples,
+            kernels: Vec::new(),
+            basis_size: 0,
+            length_scales: Vec::new(),
+            ridge: 0.0,
+            window: None,
+            quadrature: String::new(),
+            refined: false,
+            sensor_noise: Vec::new(),
+            process_noise: Vec::new(),
+            held_back: None,
+            modal_values: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    pub(crate) fn name_of(quadrature: Quadrature) -> String {
+        match quadrature {
+            Quadrature::Centred(order) => format!("centred, order {order}"),
+            other => format!("{other:?}"),
+        }
+    }
+}
+
+impl fmt::Display for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (summary, measured, states) = (&self.summary, self.columns.states(), self.state_names());
+        let by_state = |values: Vec<String>| {
+            measured
+                .iter()
+                .zip(values)
+                .map(|(name, value)| format!("{name} {value}"))
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        let numbers = |values: &[f64]| by_state(values.iter().map(|value| format!("{value:.2e}")).collect());
+        let mut line = |label: &str, text: String| {
+            if text.is_empty() { Ok(()) } else { writeln!(f, "{label:<15}{text}") }
+        };
+
+        let angle = |(i, name): (usize, &String)| {
+            if self.angles().contains(&i) { format!("{name} (angle)") } else { name.clone() }
+        };
+        line("states", states.iter().enumerate().map(angle).collect::<Vec<_>>().join(", "))?;
+        if self.input_count() > 0 {
+            line("inputs", format!("{} ({} hold)", self.columns.inputs().join(", "), self.hold))?;
+        }
+        line(
+            "data",
+            format!(
+                "{} samples in {} run{}",
+                summary.samples,
+                summary.runs,
+                if summary.runs == 1 { "" } else { "s" }
+            ),
+        )?;
+        match summary.method {
+            Method::Auto => {
+                let refined = if summary.refined { ", refined along its own paths" } else { "" };
+                line("method", format!("auto: {} terms{refined}", summary.basis_size))?;
+                line("kernel", by_state(summary.kernels.clone()))?;
+            }
+            Method::Paper => {
+                line(
+                    "method",
+                    format!("paper: rank {} of {}", summary.modal_values.len(), summary.basis_size),
+                )?;
+                line("kernel", summary.kernels.join(", "))?;
+            }
+        }
+        let equation = |(name, scales): (&String, &Vec<Option<f64>>)| {
+            let along = states
+                .iter()
+                .zip(scales)
+                .filter_map(|(state, scale)| Some(format!("{:.2e} along {state}", (*scale)?)));
+            Some(format!("{name}: {}", along.reduce(|a, b| format!("{a}, {b}"))?))
+        };
+        line(
+            "length scales",
+            measured.iter().zip(&summary.length_scales).filter_map(equation).collect::<Vec<_>>().join("; "),
+        )?;
+        line("ridge", if summary.ridge > 0.0 { format!("{:.2e}", summary.ridge) } else { "none".into() })?;
+        line("window", summary.window.map_or("whole runs".into(), |samples| format!("{samples} samples")))?;
+        line("quadrature", summary.quadrature.clone())?;
+        line("sensor noise", numbers(&summary.sensor_noise))?;
+        line("process noise", numbers(&summary.process_noise))?;
+        if let Some(HeldBack { horizon, nrmse }) = &summary.held_back {
+            line(
+                "held back",
+                format!("normalised RMSE {}, in free runs of {horizon} samples", numbers(nrmse)),
+            )?;
+        }
+        Ok(())
+    }
+}
