@@ -11,7 +11,9 @@ pub enum Error {
     MixedRuns { run: usize, what: &'static str, found: usize, expected: usize },
     #[error("the kernel is for {kernel} states, but the runs have {runs}; give one length scale per state")]
     KernelDimension { kernel: usize, runs: usize },
-    #[error("the kernel has {kernel} entries, but [f g] has {columns} columns; give one for f and one per input")]
+    #[error(
+        "the kernel has {kernel} entries, but [f g] has {columns} columns; give one for f and one per input"
+    )]
     KernelEntries { kernel: usize, columns: usize },
     #[error("the order of an occupation kernel is {0}, but it must be from 1 to 16")]
     Order(usize),

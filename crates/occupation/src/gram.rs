@@ -45,7 +45,8 @@ pub(crate) fn inner_products<K: Kernel>(
     entries.resize(size, 0.0);
 
     for (scalar, factor) in kernel.terms() {
-        let features = scalar.as_exp_dot().filter(|_| symmetric).and_then(|k| cheap_features(k, rows, factor.ncols()));
+        let features =
+            scalar.as_exp_dot().filter(|_| symmetric).and_then(|k| cheap_features(k, rows, factor.ncols()));
         match features {
             Some(features) => add_through_features(&features, rows, &(&rows.loads * factor), &mut entries),
             None => {
@@ -126,7 +127,10 @@ fn add_pairwise<K: Kernel>(
             }
             for point in first..first + len {
                 i += usize::from(point == rows.starts[i + 1]);
-                let terms = function.iter().enumerate().map(|(c, entry)| entry[point - first] * row_loads[(point, c)]);
+                let terms = function
+                    .iter()
+                    .enumerate()
+                    .map(|(c, entry)| entry[point - first] * row_loads[(point, c)]);
                 column[i] += terms.sum::<f64>();
             }
         }

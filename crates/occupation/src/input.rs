@@ -70,7 +70,8 @@ impl<'a> SampledInput<'a> {
         if times.is_empty() || times.len() != values.ncols() {
             return Err(Error::InputShape { times: times.len(), columns: values.ncols() });
         }
-        let finite = |k: usize| (times[k] - times[0]).is_finite() && values.column(k).iter().all(|v| v.is_finite());
+        let finite =
+            |k: usize| (times[k] - times[0]).is_finite() && values.column(k).iter().all(|v| v.is_finite());
         match (0..times.len()).find(|&k| !finite(k) || times[k] < times[k.saturating_sub(1)]) {
             Some(sample) => Err(Error::InputSample { sample }),
             None => Ok(Self::unchecked(times, values, hold)),
@@ -122,7 +123,9 @@ impl<'a> SampledInput<'a> {
         let (times, step) = (self.times, self.times[k + 1] - self.times[k]);
         self.interval = Some(k);
         self.stencil = match self.hold {
-            Hold::Smooth if step > 0.0 && !self.values.is_empty() => stencil::centred(times, k, SMOOTH_POINTS),
+            Hold::Smooth if step > 0.0 && !self.values.is_empty() => {
+                stencil::centred(times, k, SMOOTH_POINTS)
+            }
             Hold::Linear if step > 0.0 => k..k + 2,
             _ => k..k + 1,
         };
@@ -136,7 +139,8 @@ impl<'a> SampledInput<'a> {
             for order in 1..=len {
                 coefficients[order - 1] = differences[0];
                 for i in 0..len - order {
-                    differences[i] = (differences[i + 1] - differences[i]) / (self.nodes[i + order] - self.nodes[i]);
+                    differences[i] =
+                        (differences[i + 1] - differences[i]) / (self.nodes[i + order] - self.nodes[i]);
                 }
             }
         }

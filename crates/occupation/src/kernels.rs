@@ -94,7 +94,8 @@ impl<K: Kernel> OccupationKernels<K> {
             }
             starts.push(start + run.samples());
         }
-        let states = DMatrix::from_iterator(n, total, runs.iter().flat_map(|run| run.states().as_slice()).copied());
+        let states =
+            DMatrix::from_iterator(n, total, runs.iter().flat_map(|run| run.states().as_slice()).copied());
         Ok(Self { kernel, measures: Measures { points: Points::new(&states), loads, starts } })
     }
 
@@ -171,7 +172,10 @@ impl<K: Kernel> OccupationKernels<K> {
     pub fn inner_products(&self, other: &Self) -> Result<DMatrix<f64>, Error> {
         check_dimension(Some(self.points().dimension()), other.points().dimension())?;
         if self.kernel.outputs() != other.kernel.outputs() {
-            return Err(Error::KernelEntries { kernel: self.kernel.outputs(), columns: other.kernel.outputs() });
+            return Err(Error::KernelEntries {
+                kernel: self.kernel.outputs(),
+                columns: other.kernel.outputs(),
+            });
         }
         gram::inner_products(&self.kernel, &self.measures, Some(&other.measures))
     }

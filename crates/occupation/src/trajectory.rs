@@ -198,7 +198,9 @@ pub fn common_shape(runs: &[Trajectory]) -> Result<(usize, usize), crate::Error>
     let first = runs.first().ok_or(crate::Error::NoRuns)?;
     let (n, m) = (first.state_count(), first.input_count());
     for (run, other) in runs.iter().enumerate() {
-        for (what, found, expected) in [("states", other.state_count(), n), ("inputs", other.input_count(), m)] {
+        for (what, found, expected) in
+            [("states", other.state_count(), n), ("inputs", other.input_count(), m)]
+        {
             if found != expected {
                 return Err(crate::Error::MixedRuns { run, what, found, expected });
             }

@@ -134,7 +134,8 @@ proptest! {
 
 #[test]
 fn held_inputs_are_integrated_exactly() {
-    let run = [Trajectory::new(vec![0.0, 1.0, 2.0], dmatrix![0.0, 1.0, 2.0], dmatrix![1.0, -1.0, 5.0]).unwrap()];
+    let run =
+        [Trajectory::new(vec![0.0, 1.0, 2.0], dmatrix![0.0, 1.0, 2.0], dmatrix![1.0, -1.0, 5.0]).unwrap()];
     // ∫ t u(t) dt
     for (hold, expected) in [(Hold::Zero, 0.5 - 1.5), (Hold::Linear, -1.0 / 6.0 + 3.5)] {
         let kernel = VectorKernel::uniform(ExpDot::new(1.0).unwrap(), 2);
@@ -164,11 +165,20 @@ fn bad_runs_are_refused() {
     let run = |times: &[f64], states| Trajectory::autonomous(times.to_vec(), states).unwrap_err();
     assert!(matches!(run(&[0.0], dmatrix![1.0]), TrajectoryError::TooShort { samples: 1 }));
     assert!(matches!(run(&[0.0, 1.0], dmatrix![1.0]), TrajectoryError::Shape { .. }));
-    assert!(matches!(run(&[0.0, 0.0], dmatrix![1.0, 2.0]), TrajectoryError::TimeNotIncreasing { sample: 1, .. }));
-    assert!(matches!(run(&[0.0, 1.0], dmatrix![1.0, f64::NAN]), TrajectoryError::NonFinite { sample: 1, .. }));
+    assert!(matches!(
+        run(&[0.0, 0.0], dmatrix![1.0, 2.0]),
+        TrajectoryError::TimeNotIncreasing { sample: 1, .. }
+    ));
+    assert!(matches!(
+        run(&[0.0, 1.0], dmatrix![1.0, f64::NAN]),
+        TrajectoryError::NonFinite { sample: 1, .. }
+    ));
 
     let runs = [scalar_run(even(5), |t| t, |t| t), scalar_run(even(5), |t| 100.0 + t, |t| t)];
     let kernels = OccupationKernels::scalar(ExpDot::new(1.0).unwrap(), &runs, Rule::default()).unwrap();
     assert_eq!(kernels.gram(), Err(Error::Overflow { run: 1 }));
-    assert!(matches!(common_shape(&[runs[0].clone(), curves(1, 0.0).remove(0)]), Err(Error::MixedRuns { run: 1, .. })));
+    assert!(matches!(
+        common_shape(&[runs[0].clone(), curves(1, 0.0).remove(0)]),
+        Err(Error::MixedRuns { run: 1, .. })
+    ));
 }

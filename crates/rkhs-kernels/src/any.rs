@@ -108,16 +108,23 @@ impl fmt::Display for AnyKernel {
     /// The kernel's name and μ, with the length scales folded into one μ per state.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut named = |name: &str, weight: &dyn Fn(usize) -> f64| {
-            let each = (0..self.dimension().unwrap_or(1)).map(|axis| (weight(axis).recip() as f32).to_string());
+            let each =
+                (0..self.dimension().unwrap_or(1)).map(|axis| (weight(axis).recip() as f32).to_string());
             write!(f, "{name} (mu {})", each.collect::<Vec<_>>().join(", "))
         };
         match self {
             Self::ExpDot(k) => named("exp-dot", &|axis| k.weight(axis)),
             Self::Gaussian(k) => named("gaussian", &|axis| k.weight(axis)),
-            Self::Matern(k) => named(&format!("matern{}2", 2 * k.smoothness() as u8 + 1), &|axis| k.weight(axis)),
-            Self::Polynomial(k) => named(&format!("polynomial of degree {}", k.degree()), &|axis| k.weight(axis)),
+            Self::Matern(k) => {
+                named(&format!("matern{}2", 2 * k.smoothness() as u8 + 1), &|axis| k.weight(axis))
+            }
+            Self::Polynomial(k) => {
+                named(&format!("polynomial of degree {}", k.degree()), &|axis| k.weight(axis))
+            }
             Self::Linear(k) => named("linear", &|axis| k.weight(axis)),
-            Self::Periodic(k) => named(&format!("periodic with period {}", k.period()), &|axis| k.weight(axis)),
+            Self::Periodic(k) => {
+                named(&format!("periodic with period {}", k.period()), &|axis| k.weight(axis))
+            }
             Self::Sum(pair) => write!(f, "({} + {})", pair.0, pair.1),
             Self::Product(pair) => write!(f, "{} * {}", pair.0, pair.1),
             Self::Custom(k) => write!(f, "{k:?}"),

@@ -104,7 +104,8 @@ impl<A: Kernel, B: Kernel> Kernel for Product<A, B> {
 
     fn partial_block(&self, x: &[f64], points: &Points, first: usize, axis: usize, out: &mut [f64]) {
         slope_times_value(&self.0, &self.1, x, points, first, axis, out);
-        let other = |at, part: &mut [f64]| slope_times_value(&self.1, &self.0, x, points, first + at, axis, part);
+        let other =
+            |at, part: &mut [f64]| slope_times_value(&self.1, &self.0, x, points, first + at, axis, part);
         join_block(out, other, |a, b| a + b);
     }
 }

@@ -73,7 +73,8 @@ impl FockFeatures {
             }
             tails.push(tail);
         }
-        let matters = |alpha: &[usize]| alpha.iter().zip(&tails).map(|(&k, tail)| tail[k]).sum::<f64>() >= threshold;
+        let matters =
+            |alpha: &[usize]| alpha.iter().zip(&tails).map(|(&k, tail)| tail[k]).sum::<f64>() >= threshold;
         Self::select(kernel, bounds.len(), limit.min(MOST_FEATURES), &matters)
     }
 
@@ -161,7 +162,8 @@ impl Job for Sums<'_> {
         const PASS: usize = 3 * LANES;
         let Self { features, points, range, weights, out } = self;
         let last = features.steps.len() - 1;
-        let mut powers: Vec<_> = features.steps.iter().map(|steps| vec![[1.0; PASS]; steps.len() + 1]).collect();
+        let mut powers: Vec<_> =
+            features.steps.iter().map(|steps| vec![[1.0; PASS]; steps.len() + 1]).collect();
         // The last axis's powers again, as groups of consecutive exponents for each point.
         let mut groups = vec![[[0.0; LANES]; PASS]; powers[last].len().div_ceil(LANES)];
 
@@ -205,7 +207,8 @@ impl Job for Sums<'_> {
                                 }
                             }
                         }
-                        let total: [f64; LANES] = std::array::from_fn(|k| partial[0][k] + partial[1][k] + partial[2][k]);
+                        let total: [f64; LANES] =
+                            std::array::from_fn(|k| partial[0][k] + partial[1][k] + partial[2][k]);
                         sums.iter_mut().zip(total).for_each(|(sum, term)| *sum += term);
                     }
                     at += fibre.len;

@@ -103,7 +103,8 @@ pub(crate) trait Profile {
     fn argument<T: Float>(&self, x: &[T], y: &[T]) -> T {
         assert_eq!(x.len(), y.len(), "a kernel takes two points of the same dimension");
         let terms = x.iter().zip(y).enumerate();
-        terms.fold(T::zero(), |sum, (i, (&a, &b))| sum + self.term().value(a, b) * cast(self.weights().get(i)))
+        terms
+            .fold(T::zero(), |sum, (i, (&a, &b))| sum + self.term().value(a, b) * cast(self.weights().get(i)))
     }
 
     #[inline]
@@ -160,7 +161,8 @@ mod tests {
         let points = Points::new(&DMatrix::from_fn(3, 67, |i, j| 2.0 * ((7 * i + 3 * j) as f64).sin()));
         for axis in [None, Some(1)] {
             let (mut vectorised, mut portable) = ([0.0; 61], [0.0; 61]);
-            let block = |out| Block { kernel: &kernel, x: &[0.3, -1.2, 0.8], points: &points, first: 5, axis, out };
+            let block =
+                |out| Block { kernel: &kernel, x: &[0.3, -1.2, 0.8], points: &points, first: 5, axis, out };
             simd::dispatch(block(&mut vectorised));
             block(&mut portable).run::<false>();
             for (a, b) in vectorised.iter().zip(portable) {

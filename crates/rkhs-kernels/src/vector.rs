@@ -31,7 +31,9 @@ impl<K: Kernel> VectorKernel<K> {
         }
         kernels.iter().try_fold(None, |dimension, kernel| common_dimension(dimension, kernel.dimension()))?;
         let identity = DMatrix::identity(kernels.len(), kernels.len());
-        Ok(Self { terms: (0..).zip(kernels).map(|(i, k)| (k, identity.columns(i, 1).into_owned())).collect() })
+        Ok(Self {
+            terms: (0..).zip(kernels).map(|(i, k)| (k, identity.columns(i, 1).into_owned())).collect(),
+        })
     }
 
     /// K = k I, with `outputs` entries. It equals a diagonal of equal kernels, and evaluates k only once.

@@ -177,7 +177,8 @@ fn an_infinite_length_scale_ignores_its_state() {
 #[test]
 fn all_but_custom_kernels_serialise() {
     for kernel in every_kernel(3.0, &[1.0, 0.3, f64::INFINITY]).unwrap() {
-        let back = serde_json::to_string(&kernel).map(|text| serde_json::from_str::<AnyKernel>(&text).unwrap());
+        let back =
+            serde_json::to_string(&kernel).map(|text| serde_json::from_str::<AnyKernel>(&text).unwrap());
         assert_eq!(back.ok(), kernel.custom_part().is_none().then_some(kernel));
     }
 }

@@ -35,9 +35,11 @@
 //! | Named columns as a matrix | [`Reader::points`] |
 //! | What a file holds, and how it is read | [`Reader::describe`] |
 //! | CSV output | [`CsvWriter`] |
+//! | A file written whole or not at all | [`write_atomically`] |
 //!
 //! The features `mat`, `npy`, `xlsx` and `parquet`, all on by default, each add a format.
 
+mod atomic;
 mod cell;
 mod dataset;
 mod datetime;
@@ -60,6 +62,7 @@ mod table;
 mod time;
 mod writer;
 
+pub use atomic::write_atomically;
 pub use dataset::{Dataset, Origin};
 pub use describe::{Column, ColumnKind, Description, Variable};
 pub use error::{Error, ErrorKind};

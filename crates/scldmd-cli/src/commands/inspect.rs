@@ -1,0 +1,61 @@
+use std::path::PathBuf;
+
+use liouville_dmd::Method;
+use serde_json::json;
+
+use crate::failure::{Outcome, describe};
+use crate::files;
+
+/// Show what a model is, what its fit chose, and its singular values
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The model file
+    model: PathBuf,
+    /// Print JSON, with every singular value and the modes
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Outcome {
+        let model = files::load(&self.model)?;
+        let (summary, columns, svd) = (model.summary(), model.columns(), model.svd()?);
+        if self.json {
+            return super::print_json(&json!({
+                "states": model.state_names(),
+                "inputs": columns.inputs(),
+                "time": columns.time(),
+                "dt": columns.step(),
+                "run": columns.run(),
+                "order": model.order(),
+                "angles": model.angles().iter().map(|&i| &columns.states()[i]).collect::<Vec<_>>(),
+                "hold": model.hold(),
+                "state_ranges": model.state_ranges(),
+                "summary": summary,
+                "singular_values": svd.values().as_slice(),
+                "modes": super::rows_of(svd.modes()),
+            }));
+        }
+        let leading = |values: &[f64]| {
+            let shown: Vec<String> = values.iter().take(6).map(|value| format!("{value:.3e}")).collect();
+            format!(
+                "{}{}",
+                shown.join(", "),
+                if values.len() > 6 { format!(", ... ({} in all)", values.len()) } else { String::new() }
+            )
+        };
+        let ranges = model.state_names().into_iter().zip(model.state_ranges());
+        let ranges: Vec<String> =
+            ranges.map(|(name, (low, high))| format!("{name} {} to {}", low as f32, high as f32)).collect();
+        let mut text = format!(
+            "{model}data range     {}\nsingular vals  {}\n",
+            ranges.join(", "),
+            leading(svd.values().as_slice())
+        );
+        if summary.method == Method::Paper {
+            text += &format!("paper's sigma  {}\n", leading(&summary.modal_values));
+        }
+        text.extend(summary.warnings.iter().map(|warning| format!("warning        {}\n", describe(warning))));
+        super::print(text)
+    }
+}

@@ -1,0 +1,210 @@
+use std::io::Read;
+use std::path::PathBuf;
+
+use liouville_dmd::nalgebra::DMatrix;
+use liouville_dmd::{Error, Feedback, Model, Simulation};
+use trajectory_io::{Clock, CsvWriter, ErrorKind, Layout, Scenario, Source};
+
+use crate::failure::{Failure, Outcome, say, usage};
+use crate::files::{self, ColumnArgs, ReadArgs};
+use crate::values;
+
+/// Print the response to the inputs in a file, as CSV with one row for each of its rows
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The model file
+    model: PathBuf,
+    /// A file with the time, the inputs and, unless --x0 is given, the first states; or - for standard input
+    file: PathBuf,
+    /// The starting state
+    #[arg(long, value_name = "X1,X2", value_delimiter = ',', value_parser = values::finite, allow_hyphen_values = true)]
+    x0: Vec<f64>,
+    /// Estimate the starting state from the first N rows [default: 1, or enough for a second-order model]
+    #[arg(long, value_name = "N", conflicts_with = "x0", value_parser = clap::value_parser!(u32).range(1..))]
+    warmup: Option<u32>,
+    /// Close the loop: u = (the file's input, if it has one) - K (x - setpoint). Write K by rows, as '1,2;3,4'
+    #[arg(long, value_name = "K", value_parser = values::matrix, allow_hyphen_values = true)]
+    gain: Option<DMatrix<f64>>,
+    /// The state that --gain regulates to [default: zero]
+    #[arg(long, value_name = "X1,X2", requires = "gain", value_delimiter = ',', value_parser = values::finite, allow_hyphen_values = true)]
+    setpoint: Vec<f64>,
+    #[command(flatten)]
+    columns: ColumnArgs,
+    #[command(flatten)]
+    read: ReadArgs,
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Outcome {
+        let model = files::load(&self.model)?;
+        let (layout, states) = (self.columns.layout_for(&model)?, model.state_names());
+        let x0 = (!self.x0.is_empty()).then(|| values::one_each("--x0", &self.x0, &states)).transpose()?;
+        let warmup = if x0.is_some() { 0 } else { self.warmup.map_or(model.warmup(), |rows| rows as usize) };
+        let feedback = self.feedback(&model)?;
+        let scenarios = self.scenarios(&layout, warmup)?;
+
+        let (mut responses, mut stops) = (Vec::new(), Vec::new());
+        for scenario in &scenarios {
+            let response = Response::of(&model, scenario, x0.as_deref(), feedback.as_ref())?;
+            let place = |row: usize| {
+                let run = scenario.run().map(|run| format!(" of run {run}")).unwrap_or_default();
+                format!("time {}{run}", scenario.time_labels().nth(row).unwrap_or_default())
+            };
+            let simulation = &response.simulation;
+            if let Some(row) = simulation
+                .first_outside()
+                .filter(|_| responses.iter().all(|r: &Response| r.simulation.first_outside().is_none()))
+            {
+                say(
+                    "warning",
+                    format_args!(
+                        "at {} the state leaves the region that the training data covers",
+                        place(row)
+                    ),
+                );
+            }
+            let reached = simulation.states().ncols();
+            stops.extend(simulation.stop().map(|stop| {
+                format!(
+                    "the simulation stopped after {} ({reached} of {} rows): {}",
+                    place(reached - 1),
+                    scenario.times().len(),
+                    stop.reason()
+                )
+            }));
+            responses.push(response);
+        }
+        print(&model, &layout, &scenarios, &responses)?;
+        match stops.len() {
+            0 => Ok(()),
+            1 => Err(Failure::Stopped(stops.remove(0))),
+            count => Err(Failure::Stopped(format!("{}; so did {} more run(s)", stops[0], count - 1))),
+        }
+    }
+
+    fn feedback(&self, model: &Model) -> Outcome<Option<Feedback>> {
+        let Some(gain) = &self.gain else { return Ok(None) };
+        let (m, n) = (model.input_count(), model.state_count());
+        if gain.shape() != (m, n) {
+            return usage(format!(
+                "--gain is {} x {}, but needs a row for each of {m} input(s) and a column for each of {n} state(s)",
+                gain.nrows(),
+                gain.ncols()
+            ));
+        }
+        Ok(Some(Feedback::new(gain.clone()).with_setpoint(&values::one_each(
+            "--setpoint",
+            &self.setpoint,
+            &model.state_names(),
+        )?)))
+    }
+
+    /// Under feedback the file need not have inputs.
+    fn scenarios(&self, layout: &Layout, warmup: usize) -> Outcome<Vec<Scenario>> {
+        if self.gain.is_none() {
+            return Ok(self.read.reader().scenarios(&self.file, layout, warmup)?);
+        }
+        // Standard input can be read only once.
+        let mut piped = Vec::new();
+        let is_piped = self.file.as_os_str() == "-";
+        if is_piped {
+            std::io::stdin()
+                .read_to_end(&mut piped)
+                .map_err(|error| Failure::Data(format!("cannot read standard input: {error}")))?;
+        }
+        let read = |layout: &Layout| {
+            let source = if is_piped {
+                Source::bytes("standard input", piped.clone())
+            } else {
+                Source::from(&self.file)
+            };
+            self.read.reader().scenarios(source, layout, warmup)
+        };
+        let lacks = |inputs: &[String]| {
+            read(&layout.clone().with_inputs(inputs))
+                .is_err_and(|error| error.kind() == ErrorKind::MissingColumn)
+        };
+        if layout.inputs().chunks(1).all(lacks) {
+            let scenarios = read(&layout.clone().with_inputs([""; 0]))?;
+            say("note", "the file has no input column, so the input is the feedback alone");
+            return Ok(scenarios);
+        }
+        Ok(read(layout)?)
+    }
+}
+
+/// One run's states, and under feedback the inputs that were applied.
+struct Response {
+    simulation: Simulation,
+    applied: Option<DMatrix<f64>>,
+}
+
+impl Response {
+    fn of(
+        model: &Model,
+        scenario: &Scenario,
+        x0: Option<&[f64]>,
+        feedback: Option<&Feedback>,
+    ) -> Outcome<Self> {
+        let times = scenario.times();
+        let inputs = scenario.inputs().clone().resize_vertically(model.input_count(), 0.0);
+        let result = match (x0, feedback) {
+            (Some(x0), None) => model.simulate_sampled(x0, times, &inputs),
+            (None, None) => model.predict(scenario.warmup(), times, &inputs),
+            (Some(x0), Some(feedback)) => model.simulate_feedback(x0, times, &inputs, feedback),
+            (None, Some(feedback)) => {
+                let warmup = scenario.warmup();
+                let start = model.predict(
+                    warmup,
+                    &times[..warmup.ncols()],
+                    &inputs.columns(0, warmup.ncols()).into_owned(),
+                )?;
+                model.simulate_feedback(start.states().column(0).as_slice(), times, &inputs, feedback)
+            }
+        };
+        let simulation = match result {
+            Err(Error::Stopped(simulation)) => *simulation,
+            other => other?,
+        };
+        let applied = feedback.map(|feedback| feedback.inputs(model, simulation.states())).transpose()?;
+        let applied = applied.map(|own| own + inputs.columns(0, simulation.states().ncols()));
+        Ok(Self { simulation, applied })
+    }
+}
+
+/// The time, the states, any applied inputs, and any run label, in the order of the file's rows.
+fn print(model: &Model, layout: &Layout, scenarios: &[Scenario], responses: &[Response]) -> Outcome {
+    let states = model.state_names();
+    let unused = |name: &str| {
+        std::iter::successors(Some(name.to_owned()), |name| Some(format!("{name}_")))
+            .find(|name| !states.contains(name))
+    };
+    let time =
+        if let Clock::Column(name) = layout.clock() { model.columns().time().unwrap_or(name) } else { "t" };
+    let applied = model.columns().inputs().iter().filter(|_| responses[0].applied.is_some());
+    let run = scenarios[0].run().and_then(|_| unused(layout.run().unwrap_or("run")));
+    let mut csv = CsvWriter::new(
+        std::io::stdout().lock(),
+        unused(time).iter().chain(&states).chain(applied).chain(&run),
+    )?;
+
+    let mut lines = Vec::new();
+    for (scenario, response) in scenarios.iter().zip(responses) {
+        let reached =
+            scenario.rows().iter().zip(scenario.time_labels()).take(response.simulation.states().ncols());
+        lines.extend(reached.enumerate().map(|(k, (row, time))| (row, time, k, scenario, response)));
+    }
+    lines.sort_by_key(|line| line.0);
+    for (_, time, k, scenario, response) in lines {
+        csv.text(time)?.numbers(response.simulation.states().column(k).iter().copied())?;
+        if let Some(applied) = &response.applied {
+            csv.numbers(applied.column(k).iter().copied())?;
+        }
+        if run.is_some() {
+            csv.text(scenario.run().unwrap_or_default())?;
+        }
+        csv.end_row()?;
+    }
+    drop(csv.finish()?);
+    Ok(())
+}

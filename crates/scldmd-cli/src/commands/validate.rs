@@ -1,0 +1,84 @@
+use std::path::PathBuf;
+
+use liouville_dmd::{Score, Validator};
+use serde_json::json;
+
+use crate::failure::{Failure, Outcome, say};
+use crate::files::{self, ColumnArgs, ReadArgs};
+
+/// Compare a model's predictions with measured runs
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The model file
+    model: PathBuf,
+    /// Logs that the model was not fitted to, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Start again from the measurements every N samples [default: each run in one free run]
+    #[arg(long, value_name = "N")]
+    horizon: Option<usize>,
+    /// Start each prediction from N measured rows [default: 1, or enough for a second-order model]
+    #[arg(long, value_name = "N")]
+    warmup: Option<usize>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    columns: ColumnArgs,
+    #[command(flatten)]
+    read: ReadArgs,
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Outcome {
+        let model = files::load(&self.model)?;
+        let data = self.read.runs(&self.files, &self.columns.layout_for(&model)?)?;
+        let warmup = self.warmup.unwrap_or(model.warmup());
+        let validator = self.horizon.into_iter().fold(model.validator().warmup(warmup), Validator::horizon);
+        let validation = validator.validate(data.trajectories())?;
+
+        let scores = || model.columns().states().iter().zip(validation.scores());
+        let predicted: usize = validation
+            .errors()
+            .iter()
+            .map(|errors| errors.row(0).iter().filter(|e| !e.is_nan()).count())
+            .sum();
+        if self.json {
+            let score = |(name, score): (_, &Score)| json!({"state": name, "rmse": score.rmse, "nrmse": score.nrmse, "r2": score.r2});
+            super::print_json(&json!({
+                "scores": scores().map(score).collect::<Vec<_>>(),
+                "horizon": self.horizon,
+                "warmup": warmup,
+                "samples": predicted,
+                "stopped": validation.stops().len(),
+                "left_coverage": validation.left_coverage(),
+            }))?;
+        } else {
+            let line = |(name, s): (&String, &Score)| {
+                vec![
+                    name.clone(),
+                    format!("{:.4e}", s.rmse),
+                    format!("{:.4e}", s.nrmse),
+                    format!("{:.6}", s.r2),
+                ]
+            };
+            let header = ["state", "RMSE", "NRMSE", "R2"].map(String::from).to_vec();
+            let how = self.horizon.map_or("in free run".into(), |samples| format!("up to {samples} ahead"));
+            let table = super::table(&[header].into_iter().chain(scores().map(line)).collect::<Vec<_>>());
+            super::print(format_args!(
+                "{predicted} samples predicted {how}, from {warmup} warm-up row(s)\n{table}"
+            ))?;
+        }
+        if validation.left_coverage() {
+            say("warning", "the predictions leave the region that the training data covers");
+        }
+        match validation.stops() {
+            [] => Ok(()),
+            all @ [(run, stop), ..] => Err(Failure::Stopped(format!(
+                "{}: {stop}; the scores leave out the rest of {} such simulation(s), so try a --horizon",
+                files::place_of(&data, *run),
+                all.len()
+            ))),
+        }
+    }
+}
