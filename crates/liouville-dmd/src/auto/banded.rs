@@ -1,6 +1,7 @@
 //! Divided differences of noisy samples, and their banded covariance.
 
 use crate::linalg::axpy;
+use crate::tracking::Whiteness;
 
 /// One more than the highest order of difference.
 const BAND: usize = 4;
@@ -104,8 +105,8 @@ pub(super) struct Mix {
     pub(super) variance: f64,
     /// −2 log likelihood, up to a constant.
     pub(super) cost: f64,
-    /// The correlation of consecutive whitened values.
-    pub(super) correlation: f64,
+    /// The whitened values.
+    pub(super) errors: Whiteness,
 }
 
 /// Some differences, with the relative variance of each one's noise in the derivative.
@@ -138,23 +139,16 @@ impl Mix {
     }
 
     fn at(series: &[Series], ratio: f64, floor: f64) -> Self {
-        let (mut squares, mut lagged, mut log_determinant, mut count) = (0.0, 0.0, 0.0, 0.0);
-        for Series { differences, values, variances } in series {
+        let (mut errors, mut log_determinant) = (Whiteness::default(), 0.0);
+        for Series { differences, values, variances, .. } in series {
             let (whitener, mut white) = (differences.whitener(ratio, variances), values.clone());
             whitener.apply(&mut white, 1);
-            squares += white.iter().map(|value| value * value).sum::<f64>();
-            lagged += white.windows(2).map(|pair| pair[0] * pair[1]).sum::<f64>();
+            errors = errors + Whiteness::of(white.into_iter());
             log_determinant += whitener.log_determinant();
-            count += white.len() as f64;
         }
-        let variance = (squares / count).max(floor / (1.0 + ratio));
-        let correlation = if squares > 0.0 { lagged / squares } else { 0.0 };
-        Self {
-            ratio,
-            variance,
-            cost: count * variance.ln() + log_determinant + squares / variance,
-            correlation,
-        }
+        let variance = (errors.squares / errors.count as f64).max(floor / (1.0 + ratio));
+        let cost = errors.count as f64 * variance.ln() + log_determinant + errors.squares / variance;
+        Self { ratio, variance, cost, errors }
     }
 }
 

@@ -22,9 +22,9 @@ pub enum KernelFamily {
     Linear,
     /// The exp-dot kernel's features, polynomials. They are the most exact, but grow fast outside the data.
     Polynomial,
-    /// A linear trend and the Gaussian kernel's features, which are bounded.
+    /// A trend, at most cubic, and the Gaussian kernel's features, which are bounded.
     Smooth,
-    /// A linear trend and bounded steps of every width, for dry friction and saturation.
+    /// The smooth family, and steps of every width, for dry friction and saturation.
     Rough,
 }
 
@@ -39,6 +39,8 @@ impl fmt::Display for KernelFamily {
     }
 }
 
+/// The highest power of one state in the bounded families: enough for springs and drag.
+pub(super) const TREND_DEGREE: u8 = 3;
 const HIGHEST_DEGREE: u8 = 48;
 const FINEST_STEP: u8 = 9;
 
@@ -46,8 +48,10 @@ impl Profile {
     /// The log of how many profiles are as simple as this one.
     fn cost(self) -> f64 {
         match self {
-            Self::Power(k) => f64::from(k).ln(),
-            Self::Wave(k) | Self::Cos(k) | Self::Sin(k) => 0.3 + f64::from(k).ln(),
+            // On even evidence a bounded profile is the safer one.
+            Self::Power(k @ 2..) => f64::from(k).ln().max(2.0),
+            Self::Power(_) => 0.0,
+            Self::Wave(k) | Self::Cos(k) | Self::Sin(k) => 0.2 + f64::from(k).ln(),
             Self::Step { level, .. } => 1.0 + 0.6 * f64::from(level),
         }
     }
@@ -55,7 +59,7 @@ impl Profile {
     /// The log of how much smaller than a linear term's its coefficient is expected to be.
     fn decay(self) -> f64 {
         match self {
-            Self::Power(k) | Self::Wave(k) | Self::Cos(k) | Self::Sin(k) => 0.25 * f64::from(k - 1),
+            Self::Power(k) | Self::Wave(k) | Self::Cos(k) | Self::Sin(k) => 0.5 * f64::from(k - 1),
             Self::Step { level, .. } => 0.2 * f64::from(level),
         }
     }
@@ -85,7 +89,7 @@ impl Profile {
             (Self::Sin(k), _) => {
                 near(k).flat_map(|k| [Self::Cos(k), Self::Sin(k)]).chain([Self::Cos(k)]).collect()
             }
-            (Self::Wave(k), _) => near(k).map(Self::Wave).chain([Self::Power(1)]).collect(),
+            (Self::Wave(k), _) => near(k).map(Self::Wave).chain([Self::Power(k.min(TREND_DEGREE))]).collect(),
             (Self::Step { level, position: at }, _) => {
                 let beside = [
                     step(level, at - 1),
@@ -96,9 +100,13 @@ impl Profile {
                     (-1..=1).map(|shift| step(level + 1, 2 * at + shift)).chain([step(level + 2, 4 * at)]);
                 beside.into_iter().chain(finer).flatten().collect()
             }
-            (Self::Power(_), KernelFamily::Smooth) => (1..=1 + reach).map(Self::Wave).collect(),
-            (Self::Power(_), KernelFamily::Rough) => {
-                (-2..=2).filter_map(|at| step(1, at)).chain(step(0, 0)).collect()
+            (Self::Power(k), KernelFamily::Smooth | KernelFamily::Rough) => {
+                let steps = (-2..=2)
+                    .filter_map(|at| step(1, at))
+                    .chain(step(0, 0))
+                    .filter(|_| family == KernelFamily::Rough);
+                let trend = (1..=TREND_DEGREE).filter(|&other| other != k).map(Self::Power);
+                trend.chain((k..=k + reach).map(Self::Wave)).chain(steps).collect()
             }
             (Self::Power(k), _) => near(k).map(Self::Power).collect(),
         }
@@ -136,8 +144,7 @@ impl Dictionary {
         match family {
             _ if self.frame.angles.contains(&axis) => vec![Profile::Cos(1), Profile::Sin(1)],
             KernelFamily::Linear => vec![Profile::Power(1)],
-            KernelFamily::Polynomial => vec![Profile::Power(1), Profile::Power(2)],
-            KernelFamily::Smooth | KernelFamily::Rough => vec![Profile::Power(1), Profile::Wave(2)],
+            _ => vec![Profile::Power(1), Profile::Power(2)],
         }
     }
 
@@ -228,11 +235,10 @@ impl Frontier {
             }
         }
         let rank = |(term, votes): (Term, f64)| {
-            (
-                4.0 * f64::from(*self.tried.get(&term).unwrap_or(&0)) + dictionary.threshold(&term)
-                    - 3.0 * votes.ln(),
-                term,
-            )
+            // Terms in one state have few neighbours to vote for them, and are few enough to try every time.
+            let tried = f64::from(*self.tried.get(&term).unwrap_or(&0));
+            let interaction = if term.factors().len() > 1 { 6.0 + 2.0 * tried } else { 0.0 };
+            (2.0 * tried + interaction + dictionary.threshold(&term) - 3.0 * votes.ln(), term)
         };
         let mut ranked: Vec<(f64, Term)> = votes.into_iter().map(rank).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -85,9 +85,12 @@ impl Factor {
 
     fn stack(&mut self, height: usize, entry: impl Fn(usize, usize) -> f64) {
         let top = if self.rows == 0 { 0 } else { self.r.nrows() };
-        let mut stacked = Mat::from_fn(top + height, self.r.ncols(), |i, j| {
-            if i < top { self.r[(i, j)] } else { entry(i - top, j) }
-        });
+        let mut stacked = Mat::zeros(top + height, self.r.ncols());
+        for j in 0..self.r.ncols() {
+            let (above, below) = stacked.col_as_slice_mut(j).split_at_mut(top);
+            above.copy_from_slice(&self.r.column(j).as_slice()[..top]);
+            below.iter_mut().enumerate().for_each(|(i, value)| *value = entry(i, j));
+        }
         self.r = triangular_factor(stacked.as_mut());
     }
 

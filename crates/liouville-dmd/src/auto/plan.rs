@@ -15,7 +15,7 @@ use super::{uncertainty, velocity};
 use crate::error::check_len;
 use crate::field::{Basis, Field, Term, unwrapped};
 use crate::model::{Coverage, Posterior, read_json, write_json};
-use crate::tracking::{Noise, Scheme, Track, Window};
+use crate::tracking::{Noise, Scheme, Track, Whiteness, Window};
 use crate::{Columns, Error, HeldBack, Method, Model, Result, Summary, Warning, WarningKind};
 
 /// What a [`Plan`] holds.
@@ -34,7 +34,7 @@ pub(super) struct Choices {
     pub(super) weighting: Weighting,
     /// The likeliest noise, which the model keeps for filtering its warm-up rows.
     pub(super) noise: Noise,
-    pub(super) redundancy: f64,
+    pub(super) errors: Whiteness,
     /// The pilot's terms, and any more that the whole data may support.
     pub(super) pool: Vec<Term>,
     /// Whether terms are chosen again from the pool, or all kept.
@@ -212,12 +212,17 @@ impl Plan {
                 }
                 Weighting::Filter(noise) => choices.candidate(noise).floor(),
             };
-            let strictness = if choices.reselect { choices.redundancy } else { 0.0 };
+            let strictness = if choices.reselect { choices.errors.redundancy() } else { 0.0 };
             let criteria = Criteria { strictness, floor, ridge: choices.ridge, most_terms: usize::MAX };
             let factor = factor.clone().shifted(&choices.pilot.coefficients_of(basis.terms()));
             let selection = select(&factor, basis.terms(), &dictionary, criteria);
-            let posterior =
-                uncertainty::posterior(&factor, basis.terms(), &dictionary, &selection, choices.redundancy);
+            let posterior = uncertainty::posterior(
+                &factor,
+                basis.terms(),
+                &dictionary,
+                &selection,
+                choices.errors.redundancy(),
+            );
             spanned.extend(posterior.0);
             root.extend(posterior.1);
             terms.extend(selection.terms(basis.terms()));
@@ -285,7 +290,7 @@ impl Choices {
 
     fn candidate(&self, noise: &Noise) -> Candidate {
         let (field, families) = (self.pilot.clone(), self.families.clone());
-        Candidate { field, families, noise: noise.clone(), scheme: self.scheme, redundancy: self.redundancy }
+        Candidate { field, families, noise: noise.clone(), scheme: self.scheme, errors: self.errors }
     }
 
     fn add_regression(
@@ -305,9 +310,8 @@ impl Choices {
             .extend(frame, pieces.iter().flat_map(|piece| piece.full.states().as_slice().chunks(frame.n())));
         let regression = Regression::new(&pieces, frame, self.rule);
         for (((row, basis), mix), factor) in frame.learned().zip(bases).zip(mixes).zip(&mut totals.factors) {
-            let own =
-                self.pilot.with_terms(basis.terms().to_vec(), self.pilot.coefficients_of(basis.terms()));
-            factor.merge(&regression.factor(basis, &regression.residuals(&own, row, mix.variance), mix));
+            let own = self.pilot.on(basis.terms().to_vec());
+            factor.merge(&regression.factor(basis, &regression.residuals(&own, row, mix.variance).0, mix));
         }
         Ok(())
     }

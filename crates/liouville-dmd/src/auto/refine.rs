@@ -11,7 +11,7 @@ use super::search::MOST_TERMS;
 use super::select::{Criteria, select};
 use crate::Result;
 use crate::field::{Basis, Field, Term};
-use crate::tracking::{Flow, Misfit, Noise, Scheme, Sensitivity, Track, Tracker, Window};
+use crate::tracking::{Flow, Misfit, Noise, Scheme, Track, Tracker, Whiteness, Window};
 
 /// A whole model, with what is needed to follow data with it.
 #[derive(Debug, Clone)]
@@ -21,8 +21,8 @@ pub(super) struct Candidate {
     pub(super) families: Vec<KernelFamily>,
     pub(super) noise: Noise,
     pub(super) scheme: Scheme,
-    /// How many innovations are worth one independent one.
-    pub(super) redundancy: f64,
+    /// Its standardised errors.
+    pub(super) errors: Whiteness,
 }
 
 impl Candidate {
@@ -55,7 +55,7 @@ impl Candidate {
         let frame = self.field.frame();
         (0..frame.measured())
             .map(|i| Noise::floor(frame, i) / self.noise.per_step(frame, i))
-            .fold(0.0, f64::max)
+            .fold(1.0, f64::min)
     }
 
     /// Whether the data is free of noise and the model explains it to about this fraction of its range.
@@ -74,12 +74,11 @@ impl Candidate {
         start: impl Fn() -> S + Sync,
         visit: impl Fn(&mut S, &Window, Option<(Misfit, &Track)>) + Sync,
     ) -> (Factor, Vec<S>) {
-        let state = || (self.tracker(hold), Sensitivity::new(pool), start());
-        let fill = |(tracker, sensitivity, state): &mut (Tracker, Sensitivity, S),
-                    window: &Window,
-                    rows: &mut Vec<f64>| {
+        let field = self.field.on(pool.terms().to_vec());
+        let state = || (Tracker::new(&field, &self.noise, self.scheme, hold), start());
+        let fill = |(tracker, state): &mut (Tracker, S), window: &Window, rows: &mut Vec<f64>| {
             let before = rows.len();
-            let misfit = tracker.regress(window, sensitivity, rows);
+            let misfit = tracker.regress(window, rows);
             let sound = misfit.cost.is_finite()
                 && rows[before..].iter().fold(true, |all, value| all & (value.abs() < 1e100));
             if !sound {
@@ -89,7 +88,7 @@ impl Candidate {
         };
         let (factor, states) =
             Factor::gather(pool.len(), windows, |w| w.len() * pool.frame().measured(), state, fill);
-        (factor, states.into_iter().map(|state| state.2).collect())
+        (factor, states.into_iter().map(|state| state.1).collect())
     }
 }
 
@@ -99,10 +98,6 @@ pub(super) struct Aim {
     /// Makes the filter trust the model over at least this many samples, whatever the likeliest noise. A
     /// long memory minimises the error of a simulation.
     pub(super) memory: Option<f64>,
-    /// Multiplies the terms' thresholds.
-    pub(super) strictness: f64,
-    /// Whether new terms are tried.
-    pub(super) grow: bool,
     pub(super) iterations: usize,
 }
 
@@ -138,12 +133,12 @@ impl Refiner<'_> {
         &self,
         mut now: Candidate,
         windows: &[Window],
-        mut aim: Aim,
+        aim: Aim,
     ) -> Result<Option<Candidate>> {
         let frame = &self.dictionary.frame;
         let Some(mut tracks) = self.lock_on(&mut now, windows) else { return Ok(None) };
         let (mut frontiers, samples) = (now.frontiers(), windows.iter().map(Window::len).sum());
-        let mut idle = 0;
+        let (mut idle, mut grow) = (0, true);
         for _ in 0..aim.iterations {
             self.checkpoint.pass()?;
             self.adapt(&mut now, &mut tracks, aim);
@@ -151,7 +146,7 @@ impl Refiner<'_> {
             let room = (20 * frame.measured() + terms)
                 .min(affordable_terms(samples, frame.measured()).saturating_sub(terms));
             let room = room.min((samples * frame.measured() / 4).saturating_sub(terms));
-            let pool = if aim.grow {
+            let pool = if grow {
                 now.pool(self.dictionary, &mut frontiers, room)
             } else {
                 now.field.basis.terms().to_vec()
@@ -162,10 +157,10 @@ impl Refiner<'_> {
             };
             let (factor, misfits) = now.regress(self.hold, &pool, windows, Vec::new, note);
             let before: Misfit = misfits.into_iter().flatten().sum();
-            now.redundancy = before.redundancy();
+            now.errors = before.errors;
 
-            let (strictness, old) =
-                (aim.strictness * now.redundancy, now.field.coefficients_of(pool.terms()));
+            let share = if aim.memory.is_some() { 1.0 } else { now.noise.process_share(frame) };
+            let (strictness, old) = (now.errors.strictness(share), now.field.coefficients_of(pool.terms()));
             let criteria = Criteria {
                 strictness,
                 floor: now.floor(),
@@ -185,7 +180,7 @@ impl Refiner<'_> {
                     .map(|(term, _)| self.dictionary.threshold(term))
                     .sum()
             };
-            let saving = aim.strictness * (price(&old) - price(&new));
+            let saving = price(&old) - price(&new);
             let attempt = |part: f64| {
                 let blended = pool
                     .terms()
@@ -195,20 +190,31 @@ impl Refiner<'_> {
                 let (terms, coefficients) = blended.filter(|(_, value)| *value != 0.0).unzip();
                 let next = Candidate { field: now.field.with_terms(terms, coefficients), ..now.clone() };
                 let (after, tracks) = self.follow(&next, windows);
-                let gain = (before.cost - after.cost) / now.redundancy + part * part * saving;
+                let gain = (before.cost - after.cost) / strictness + part * part * saving;
+                trace!(
+                    "  step {part} pool {} kept {} strict {strictness:.1} var {:.2e} gain {gain:.1} {:?} {:?}",
+                    pool.len(),
+                    selection.kept.len(),
+                    selection.variance,
+                    now.scheme,
+                    now.noise
+                );
                 (gain > -1.0).then_some((gain, next, tracks))
             };
             match [1.0, 0.5, 0.15].into_iter().find_map(attempt) {
                 Some((gain, next, next_tracks)) => {
                     (now, tracks) = (next, next_tracks);
-                    idle =
-                        if gain > 4.0 + 0.002 * before.count as f64 / now.redundancy { 0 } else { idle + 1 };
+                    idle = if gain > 4.0 + 0.002 * before.errors.count as f64 / strictness {
+                        0
+                    } else {
+                        idle + 1
+                    };
                 }
-                None if aim.grow => aim.grow = false,
+                None if grow => grow = false,
                 None => break,
             }
-            let explored = !aim.grow || frontiers.iter().all(|frontier| frontier.exhaustive);
-            if idle >= if explored { 1 } else { 2 } || now.floor() > 0.01 {
+            let explored = !grow || frontiers.iter().all(|frontier| frontier.exhaustive);
+            if idle >= if explored { 1 } else { 2 } || now.floor() > 0.03 * selection.variance {
                 break;
             }
         }
@@ -256,11 +262,12 @@ impl Refiner<'_> {
 
     /// Takes the cheapest scheme whose error hides in the candidate's noise.
     pub(super) fn choose_scheme(&self, candidate: &mut Candidate, windows: &[Window]) {
-        let (_, tracks) = self.follow(candidate, prefix(windows, 1000));
+        let (_, tracks) = self.follow(candidate, prefix(windows, 600));
         self.sharpen(candidate, &tracks);
     }
 
     fn sharpen(&self, candidate: &mut Candidate, tracks: &Tracks) {
+        candidate.scheme = candidate.scheme.coarser();
         while let Some(finer) =
             candidate.scheme.finer().filter(|&finer| !self.agree(candidate, finer, tracks))
         {
@@ -287,9 +294,10 @@ impl Refiner<'_> {
                 // A velocity's error shows in the next position.
                 let shown =
                     |i: usize| (coarse[i] - fine[i]) * if i < frame.measured() { 1.0 } else { frame.step };
-                squares += (0..n)
-                    .map(|i| shown(i).powi(2) / candidate.noise.per_step(frame, i % frame.measured()))
-                    .sum::<f64>();
+                let hidden = |i: usize| candidate.noise.per_step(frame, i) + 1e4 * Noise::floor(frame, i);
+                // A few wild states, as at a filter's start, must not decide.
+                squares +=
+                    (0..n).map(|i| shown(i).powi(2) / hidden(i % frame.measured())).sum::<f64>().min(0.25);
                 count += 1.0;
             }
         }

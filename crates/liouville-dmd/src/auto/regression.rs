@@ -75,9 +75,8 @@ impl<'a> Functionals<'a> {
         Self { piece, differences, supports, loads, excess }
     }
 
-    /// What `field` leaves of one row's differences, with the relative variance of each: its area, and its
-    /// quadrature error over `variance`.
-    fn residuals(&self, field: &Field, row: usize, variance: f64) -> Series<'_> {
+    /// What `field` leaves of one row's differences, with the squared quadrature error of each as its variance.
+    fn residuals(&self, field: &Field, row: usize) -> Series<'_> {
         /// The lower rule's error is the larger by about this factor.
         const OVERESTIMATE: f64 = 3.0;
         let (frame, mut work) = (field.frame(), field.workspace());
@@ -113,8 +112,7 @@ impl<'a> Functionals<'a> {
                 errors[k.saturating_sub(1)..errors.len().min(k + 2)].iter().map(|e| e * e).sum::<f64>();
             (errors[k].powi(2) + 0.05 * near) / OVERESTIMATE.powi(2)
         };
-        let variances =
-            self.differences.areas.iter().enumerate().map(|(k, area)| area + local(k) / variance).collect();
+        let variances = (0..errors.len()).map(local).collect();
         Series { differences: &self.differences, values, variances }
     }
 
@@ -169,9 +167,21 @@ impl<'a> Regression<'a> {
         self.0.iter().map(|functionals| functionals.supports.len()).sum()
     }
 
-    /// The residuals of one row of a field, piece by piece. `variance` is that of the last [`Mix`].
-    pub(super) fn residuals(&self, field: &Field, row: usize, variance: f64) -> Vec<Series<'_>> {
-        self.0.par_iter().map(|functionals| functionals.residuals(field, row, variance)).collect()
+    /// The residuals of one row of a field, piece by piece, and the least variance worth fitting them to: that
+    /// of rounding, or of the typical quadrature error. Their own variances are relative to `variance`.
+    pub(super) fn residuals(&self, field: &Field, row: usize, variance: f64) -> (Vec<Series<'_>>, f64) {
+        let mut all: Vec<Series> =
+            self.0.par_iter().map(|functionals| functionals.residuals(field, row)).collect();
+        let mut errors: Vec<f64> = all.iter().flat_map(|series| &series.variances).copied().collect();
+        let middle = errors.len() / 2;
+        let floor = floor(field.frame(), row).max(*errors.select_nth_unstable_by(middle, f64::total_cmp).1);
+        for Series { differences, variances, .. } in &mut all {
+            variances
+                .iter_mut()
+                .zip(&differences.areas)
+                .for_each(|(error, area)| *error = area + *error / variance);
+        }
+        (all, floor)
     }
 
     /// The least-squares problem for the change in the basis's coefficients that removes the residuals.

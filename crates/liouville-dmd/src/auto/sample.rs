@@ -15,6 +15,7 @@ impl<'a> Sample<'a> {
     /// Cuts the runs into some twenty windows or more, of at most `longest` samples, and holds back a fifth.
     pub(super) fn new(runs: &'a [Trajectory], order: usize, longest: usize) -> Self {
         const MOST_HELD_BACK: usize = 12_000;
+        const ENOUGH_WINDOWS: usize = 60;
         let total: usize = runs.iter().map(Trajectory::samples).sum();
         let windows = runs.iter().flat_map(|run| Window::whole(run).split((total / 20).max(32).min(longest)));
         let (ordered, extremes) = spread(windows.filter(|window| window.len() > order).collect());
@@ -22,7 +23,9 @@ impl<'a> Sample<'a> {
         let mut sample = Self { training: Vec::new(), held_back: Vec::new() };
         let mut room = if ordered.len() >= 5 { MOST_HELD_BACK.min(total / 5) } else { 0 };
         for (place, window) in ordered.into_iter().enumerate() {
-            if place >= extremes
+            let enough = sample.held_back.len() >= ENOUGH_WINDOWS;
+            if !enough
+                && place >= extremes
                 && (place - extremes) % 3 == 0
                 && window.len() <= room
                 && window.len() > 2 * order

@@ -6,14 +6,17 @@ use rayon::prelude::*;
 use super::banded::Mix;
 use super::dictionary::{Dictionary, Frontier, KernelFamily};
 use super::progress::Checkpoint;
-use super::regression::{Piece, Regression, Rule, floor};
+use super::regression::{Piece, Regression, Rule};
 use super::select::{Criteria, select};
 use crate::Result;
-use crate::field::{Basis, Field};
-use crate::tracking::redundancy;
+use crate::field::{Basis, Field, Profile};
+use crate::tracking::{Whiteness, process_share};
 
 /// The most terms in one row of [f g].
 pub(super) const MOST_TERMS: usize = 250;
+
+/// A relative error below this means data without noise, and a basis that holds its dynamics.
+pub(super) const EXACT: f64 = 1e-5;
 
 /// One row of [f g], fitted.
 #[derive(Debug, Clone)]
@@ -30,14 +33,25 @@ pub(super) struct RowFit {
 impl RowFit {
     /// The fit with no learned terms.
     pub(super) fn empty(known: &Field, row: usize, family: KernelFamily) -> Self {
-        let mix = Mix { ratio: 1e-3, variance: 1.0, cost: f64::INFINITY, correlation: 0.0 };
+        let mix = Mix { ratio: 1e-3, variance: 1.0, cost: f64::INFINITY, errors: Whiteness::default() };
         Self { row, family, field: known.clone(), mix, complexity: 0.0 }
     }
 
     /// By how much this fit describes the data more briefly than another, in units of χ².
     pub(super) fn gain_over(&self, other: &Self) -> f64 {
-        let redundancy = redundancy(self.mix.correlation.min(other.mix.correlation));
-        (other.mix.cost - self.mix.cost) / redundancy + other.complexity - self.complexity
+        (other.mix.cost - self.mix.cost) / self.strictness().min(other.strictness()) + other.complexity
+            - self.complexity
+    }
+
+    pub(super) fn strictness(&self) -> f64 {
+        self.mix.errors.strictness(process_share(self.mix.ratio, self.field.frame().order))
+    }
+
+    /// The highest power of any state.
+    pub(super) fn degree(&self) -> u8 {
+        let profiles =
+            self.field.basis.terms().iter().flat_map(|term| term.factors()).map(|factor| factor.profile);
+        profiles.map(|profile| if let Profile::Power(k) = profile { k } else { 0 }).max().unwrap_or(0)
     }
 
     /// The error of one difference, relative to a typical difference.
@@ -59,9 +73,9 @@ impl Search<'_> {
     /// the noise, until that gains nothing. With no `rounds` it only refits the terms of `start`.
     pub(super) fn grow(&self, regression: &Regression, start: &RowFit, rounds: usize) -> Result<RowFit> {
         let (frame, row, rows) = (&self.dictionary.frame, start.row, regression.rows());
-        let (mut frontier, floor) = (Frontier::new(row, start.family), floor(frame, row));
+        let mut frontier = Frontier::new(row, start.family);
         let mut fit = start.clone();
-        let mut residuals = regression.residuals(&fit.field, row, fit.mix.variance);
+        let (mut residuals, mut floor) = regression.residuals(&fit.field, row, fit.mix.variance);
         fit.mix = Mix::estimate(&residuals, fit.mix.ratio, floor);
         let (mut best, mut idle) = (fit.clone(), 0);
         for round in 0..rounds.max(1) {
@@ -77,7 +91,7 @@ impl Search<'_> {
                 .shifted(&fit.field.coefficients_of(pool.terms()));
             // The first residuals are the signal itself, whose correlation says nothing of the noise.
             let strictness =
-                if round == 0 && chosen.is_empty() { 1.0 } else { redundancy(fit.mix.correlation) };
+                fit.strictness().min(if round == 0 && chosen.is_empty() { 5.0 } else { f64::INFINITY });
             let criteria = Criteria {
                 strictness,
                 floor: floor / (1.0 + fit.mix.ratio),
@@ -86,16 +100,28 @@ impl Search<'_> {
             };
             let selection = select(&factor, pool.terms(), self.dictionary, criteria);
 
+            let before = fit.complexity;
             fit.field = fit.field.with_terms(selection.terms(pool.terms()), selection.coefficients);
             fit.complexity = fit.field.basis.terms().iter().map(|term| self.dictionary.threshold(term)).sum();
-            residuals = regression.residuals(&fit.field, row, selection.variance);
+            let gain = rows as f64 * (fit.mix.variance / selection.variance).ln() / strictness + before
+                - fit.complexity;
+            (residuals, floor) = regression.residuals(&fit.field, row, selection.variance);
             fit.mix = Mix::estimate(&residuals, fit.mix.ratio, floor);
-            let gain = fit.gain_over(&best);
-            if gain > 0.0 {
+            if fit.gain_over(&best) > 0.0 {
                 best = fit.clone();
             }
-            idle = if gain > 5.0 + 0.01 * rows as f64 { 0 } else { idle + 1 };
-            if idle >= if frontier.exhaustive { 1 } else { 2 } || fit.error().powi(2) < 4.0 * floor {
+            trace!(
+                "  row {row} {:?} pool {} kept {} strict {strictness:.1} error {:.1e} floor {:.1e} gain {gain:.0}",
+                fit.family,
+                pool.len(),
+                fit.field.basis.len(),
+                fit.error(),
+                floor.sqrt()
+            );
+            idle = if gain > 5.0 + 0.02 * rows as f64 / strictness { 0 } else { idle + 1 };
+            if idle >= if frontier.exhaustive || fit.error() < EXACT { 1 } else { 2 }
+                || fit.error().powi(2) < 1.5 * floor
+            {
                 break;
             }
         }

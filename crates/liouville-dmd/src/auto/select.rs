@@ -1,4 +1,4 @@
-//! Ridge regression with backward elimination, on a triangular factor.
+//! Ridge regression with stepwise selection, on a triangular factor.
 
 use faer::Mat;
 use nalgebra::DMatrix;
@@ -56,57 +56,147 @@ pub(super) fn penalised(
     triangular_factor(stacked.as_mut())
 }
 
-/// Starts from the whole pool and drops the term that does least for its threshold, until each does enough.
-/// Meanwhile the error's variance and the ridge follow MacKay's fixed point for the evidence.
+/// Chooses the terms that describe the data most briefly: with the least χ² plus thresholds.
+///
+/// Two searches compete. Adding terms one by one misses those that help only together. Dropping them from
+/// the whole pool keeps groups that do nothing but cancel each other.
 pub(super) fn select(
     factor: &Factor,
     pool: &[Term],
     dictionary: &Dictionary,
     criteria: Criteria,
 ) -> Selection {
-    let priors: Vec<f64> = pool.iter().map(Dictionary::prior).collect();
-    let thresholds: Vec<f64> =
-        pool.iter().map(|term| criteria.strictness * dictionary.threshold(term)).collect();
-    let (last, rows) = (factor.unknowns(), factor.rows as f64);
+    let priors = pool.iter().map(Dictionary::prior).collect();
+    let thresholds = pool.iter().map(|term| criteria.strictness * dictionary.threshold(term)).collect();
+    let problem = Problem { factor, priors, thresholds, criteria };
+    let last = factor.unknowns();
     let unexplained = factor.r[(last, last)].powi(2).max(1e-12 * factor.r.column(last).norm_squared());
-    let mut now = Selection {
+    let whole = problem.solve(Selection {
         kept: (0..last).collect(),
         coefficients: Vec::new(),
-        variance: (unexplained / rows.max(1.0)).max(criteria.floor),
+        variance: (unexplained / factor.rows.max(1) as f64).max(criteria.floor),
         ridge: criteria.ridge.unwrap_or(1.0),
-    };
-    let mut adjustments = 0;
-    loop {
-        let (count, penalty) = (now.kept.len(), now.variance * now.ridge);
-        let triangle = penalised(factor, &now.kept, |place| penalty.sqrt() / priors[now.kept[place]]);
-        // With X = T⁻ᵀ, coefficient j is xⱼᵀz and its variance is proportional to ‖xⱼ‖².
-        let mut roots = inverse_transpose(view(&triangle).submatrix(0, 0, count, count));
-        let z = triangle.column(count).as_slice()[..count].to_vec();
-        now.coefficients = roots.column_iter().map(|x| dot(x.as_slice(), &z)).collect();
-
-        let relative = |place: usize, value: f64| value / priors[now.kept[place]].powi(2);
-        let size: f64 = (0..count).map(|j| relative(j, now.coefficients[j].powi(2))).sum();
-        let determined: f64 =
-            (0..count).map(|j| 1.0 - penalty * relative(j, roots.column(j).norm_squared())).sum();
-        let residual = (triangle[(count, count)].powi(2) - penalty * size).max(1e-3 * penalty * size);
-        now.variance = (residual / (rows - determined).max(1.0)).max(criteria.floor);
-        now.ridge = criteria.ridge.unwrap_or((determined.max(1.0) / size).clamp(1e-4, 1e6));
-        let settled =
-            adjustments >= 8 || (now.variance * now.ridge / penalty).ln().abs() < 2.0 || penalty == 0.0;
-        if !settled && determined < count as f64 - 0.01 {
-            adjustments += 1;
-            continue;
-        }
-        let needs: Vec<f64> = now.kept.iter().map(|&j| thresholds[j] * now.variance).collect();
-        let survivors = vectorised(
-            #[inline(always)]
-            || eliminate(&mut roots, z, &needs, criteria.most_terms),
-        );
-        if survivors.len() == count {
-            return now;
-        }
-        now.kept = survivors.into_iter().map(|place| now.kept[place]).collect();
+    });
+    if criteria.strictness == 0.0 {
+        return whole.selection;
     }
+    // Terms that fall short may still clear the way for one that does not.
+    let needs: Vec<f64> =
+        problem.thresholds.iter().map(|threshold| 0.25 * threshold * whole.selection.variance).collect();
+    let added = vectorised(
+        #[inline(always)]
+        || add(whole.triangle.clone(), &needs, 2 * criteria.most_terms.min(last)),
+    );
+    let forward = Selection { kept: added, ..whole.selection.clone() };
+    let both: [Solution; 2] =
+        rayon::join(|| problem.prune(problem.solve(forward)), || problem.prune(whole)).into();
+    let variance = both[0].selection.variance.min(both[1].selection.variance);
+    let length = |solution: &Solution| {
+        let kept = &solution.selection.kept;
+        solution.triangle[(kept.len(), kept.len())].powi(2) / variance
+            + kept.iter().map(|&j| problem.thresholds[j]).sum::<f64>()
+    };
+    let [forward, backward] = both;
+    if length(&backward) < length(&forward) { backward.selection } else { forward.selection }
+}
+
+struct Problem<'a> {
+    factor: &'a Factor,
+    priors: Vec<f64>,
+    thresholds: Vec<f64>,
+    criteria: Criteria,
+}
+
+struct Solution {
+    selection: Selection,
+    /// T, the [`penalised`] factor of the kept terms. Its last column is z, then the residual's norm.
+    triangle: DMatrix<f64>,
+    /// X = T⁻ᵀ. Coefficient j is xⱼᵀz, and its variance is proportional to ‖xⱼ‖².
+    roots: DMatrix<f64>,
+}
+
+impl Problem<'_> {
+    /// Solves for the kept terms. The error's variance and the ridge follow MacKay's fixed point for the evidence.
+    fn solve(&self, mut now: Selection) -> Solution {
+        let (count, mut adjustments) = (now.kept.len(), 0);
+        let priors: Vec<f64> = now.kept.iter().map(|&j| self.priors[j]).collect();
+        loop {
+            let penalty = now.variance * now.ridge;
+            let triangle = penalised(self.factor, &now.kept, |place| penalty.sqrt() / priors[place]);
+            let roots = inverse_transpose(view(&triangle).submatrix(0, 0, count, count));
+            now.coefficients =
+                roots.column_iter().map(|x| dot(x.as_slice(), triangle.column(count).as_slice())).collect();
+
+            let size: f64 =
+                now.coefficients.iter().zip(&priors).map(|(value, prior)| (value / prior).powi(2)).sum();
+            let free: f64 = roots
+                .column_iter()
+                .zip(&priors)
+                .map(|(x, prior)| penalty * x.norm_squared() / (prior * prior))
+                .sum();
+            let determined = count as f64 - free;
+            let residual = (triangle[(count, count)].powi(2) - penalty * size).max(1e-3 * penalty * size);
+            now.variance =
+                (residual / (self.factor.rows as f64 - determined).max(1.0)).max(self.criteria.floor);
+            now.ridge = self.criteria.ridge.unwrap_or((determined.max(1.0) / size).clamp(1e-4, 1e6));
+            let matters = free > 0.01 || penalty * size > 0.01 * residual;
+            adjustments += 1;
+            if adjustments >= 8 || !matters || (now.variance * now.ridge / penalty).ln().abs() < 2.0 {
+                return Solution { selection: now, triangle, roots };
+            }
+        }
+    }
+
+    /// Drops the term that does least for its threshold, until each does enough.
+    fn prune(&self, mut solution: Solution) -> Solution {
+        loop {
+            let Selection { kept, variance, .. } = &solution.selection;
+            let needs: Vec<f64> = kept.iter().map(|&j| self.thresholds[j] * variance).collect();
+            let z = solution.triangle.column(kept.len()).as_slice()[..kept.len()].to_vec();
+            let survivors = vectorised(
+                #[inline(always)]
+                || eliminate(&mut solution.roots, z, &needs, self.criteria.most_terms),
+            );
+            if survivors.len() == kept.len() {
+                return solution;
+            }
+            let kept = survivors.into_iter().map(|place| kept[place]).collect();
+            solution = self.solve(Selection { kept, ..solution.selection });
+        }
+    }
+}
+
+/// Adds the term that lowers the squared residual most for its need, for as long as one meets it, by
+/// modified Gram–Schmidt. Returns them sorted.
+#[inline(always)]
+fn add(mut triangle: DMatrix<f64>, needs: &[f64], most: usize) -> Vec<usize> {
+    let (columns, residual) = triangle.as_mut_slice().split_at_mut(needs.len() * (needs.len() + 1));
+    let mut columns: Vec<(usize, &mut [f64])> = columns.chunks_mut(residual.len()).enumerate().collect();
+    let mut added = Vec::new();
+    while added.len() < most {
+        let (mut strongest, mut greatest) = (None, 1.0);
+        for (place, (j, a)) in columns.iter().enumerate() {
+            let merit = dot(a, residual).powi(2) / (dot(a, a) * needs[*j]);
+            if merit > greatest {
+                (strongest, greatest) = (Some(place), merit);
+            }
+        }
+        let Some(place) = strongest else { break };
+        let (j, direction) = columns.remove(place);
+        project_out(direction, &mut columns, residual);
+        added.push(j);
+    }
+    added.sort_unstable();
+    added
+}
+
+#[inline(always)]
+fn project_out(direction: &[f64], columns: &mut [(usize, &mut [f64])], last: &mut [f64]) {
+    let inverse = dot(direction, direction).recip();
+    for (_, column) in columns {
+        axpy(column, -dot(column, direction) * inverse, direction);
+    }
+    axpy(last, -dot(last, direction) * inverse, direction);
 }
 
 /// Drops terms whose loss would raise the squared residual by less than their need, and returns the rest.
@@ -128,10 +218,7 @@ fn eliminate(roots: &mut DMatrix<f64>, mut z: Vec<f64>, needs: &[f64], most: usi
             break;
         }
         let (_, dropped) = columns.remove(weakest);
-        let inverse = dot(dropped, dropped).recip();
-        for x in columns.iter_mut().map(|(_, x)| &mut **x).chain([&mut z[..]]) {
-            axpy(x, -dot(x, dropped) * inverse, dropped);
-        }
+        project_out(dropped, &mut columns, &mut z);
     }
     columns.into_iter().map(|(j, _)| j).collect()
 }

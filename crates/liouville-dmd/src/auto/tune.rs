@@ -12,23 +12,20 @@ use rayon::prelude::*;
 use rkhs_kernels::Kernel;
 
 use super::banded::Differences;
-use super::dictionary::{self, Dictionary, KernelFamily};
+use super::dictionary::{self, Dictionary, KernelFamily, TREND_DEGREE};
 use super::held_back::{Judge, Verdict};
 use super::plan::{Choices, Plan, Weighting, piece};
 use super::refine::{Aim, Candidate, Refiner, affordable_samples, affordable_terms};
 use super::regression::{Piece, Regression, Rule, squared_unit};
 use super::sample::{Sample, prefix};
-use super::search::{RowFit, Search, with_each_hold, with_each_order};
+use super::search::{EXACT, RowFit, Search, with_each_hold, with_each_order};
 use super::structure::Structure;
 use super::{Auto, diagnose, velocity};
 use crate::error::{check_ridge, setting};
-use crate::field::{Field, Frame, Profile, Span, signal, unwrapped};
+use crate::field::{Field, Frame, Span, signal, unwrapped};
 use crate::model::Coverage;
-use crate::tracking::{Noise, Scheme, Window, redundancy};
+use crate::tracking::{Noise, Scheme, Window};
 use crate::{Columns, Error, Result, Warning, WarningKind};
-
-macro_rules! trace { ($($t:tt)*) => { if std::env::var_os("TRACE").is_some() { eprintln!("[{:.3}] {}", START.elapsed().as_secs_f64(), format!($($t)*)); } } }
-static START: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);
 
 /// Held-back errors that differ by less than this factor are a draw.
 const DRAW: f64 = 1.02;
@@ -78,7 +75,8 @@ pub(super) fn plan(settings: &Auto, runs: &[Trajectory]) -> Result<Plan> {
     let held_back = (!sample.held_back.is_empty()).then_some(verdict.whole);
     warnings.extend(poor_fit(held_back.as_ref(), &columns));
     // More data supports more terms, but only white errors make the evidence for them trustworthy.
-    let reselect = candidate.redundancy < 2.0 && !candidate.is_exact_to(1e-9);
+    let reselect = candidate.errors.strictness(candidate.noise.process_share(&frame)) < 1.5
+        && !candidate.is_exact_to(1e-9);
     let terms = candidate.field.basis.len();
     let room = (10 * measured + terms).min(found * measured / 4);
     let pool = if reselect {
@@ -99,7 +97,7 @@ pub(super) fn plan(settings: &Auto, runs: &[Trajectory]) -> Result<Plan> {
         scheme: candidate.scheme,
         weighting,
         noise: likeliest,
-        redundancy: candidate.redundancy,
+        errors: candidate.errors,
         pool,
         reselect,
         coverage,
@@ -161,8 +159,15 @@ fn standardise(
     // Velocities are centred on rest, where dry friction has its step.
     let speeds = |i| states.iter().flat_map(move |run| signal(run.states(), i)).flat_map(|v| [v, -v]);
     frame.states.extend((measured..order * measured).map(|i| Span::of(speeds(i))));
-    for (_, span) in frame.inputs.iter_mut().enumerate().filter(|(input, _)| !structure.can_centre(*input)) {
-        *span = Span { centre: 0.0, scale: span.centre.abs() + span.scale };
+    // An input is measured from its mean, where the data tells the drift best.
+    for (input, span) in frame.inputs.iter_mut().enumerate() {
+        let offsets = || states.iter().flat_map(|run| signal(run.inputs(), input)).map(|u| u - span.centre);
+        let centre = if structure.can_centre(input) {
+            span.centre + offsets().sum::<f64>() / offsets().count() as f64
+        } else {
+            0.0
+        };
+        *span = Span { centre, scale: (span.centre - centre).abs() + span.scale };
     }
     let rate = |i: usize| {
         let slopes = pieces.iter().flat_map(|Piece { full, .. }| {
@@ -201,7 +206,7 @@ fn regress(settings: &Auto, dictionary: &Dictionary, pieces: &[Piece]) -> Result
         ridge: settings.ridge,
         checkpoint: settings.observer.at("choosing terms", fraction),
     };
-    let grow = |rule, fits: &[RowFit], rounds, fraction| {
+    let grow = |pieces, rule, fits: &[RowFit], rounds, fraction| {
         let regression = Regression::new(pieces, frame, rule);
         fits.par_iter()
             .with_max_len(1)
@@ -212,44 +217,46 @@ fn regress(settings: &Auto, dictionary: &Dictionary, pieces: &[Piece]) -> Result
     let first = settings.family.unwrap_or(KernelFamily::Polynomial);
     let mut rule =
         Rule { hold: settings.hold.unwrap_or_default(), points: settings.quadrature_order.unwrap_or(8) };
-    let mut fits = grow(
-        rule,
-        &frame.learned().map(|row| RowFit::empty(&known, row, first)).collect::<Vec<_>>(),
-        2,
-        0.02,
-    )?;
-    trace!("early {:?}", fits.iter().map(|f| (f.field.basis.len(), f.error())).collect::<Vec<_>>());
+    let mut fits: Vec<RowFit> = frame.learned().map(|row| RowFit::empty(&known, row, first)).collect();
 
-    let few = &pieces[..pieces.len().div_ceil(if fits.iter().all(|fit| fit.error() < 0.02) { 3 } else { 1 })];
-    let free_hold = settings.hold.is_none() && frame.m() > 0;
-    if free_hold {
-        rule = search(0.05).best_rule(few, &fits, rule, &with_each_hold(rule))?;
+    // A first look at a part of the sample is enough for a small system without noise.
+    let total: usize = pieces.iter().map(|piece| piece.full.samples()).sum();
+    let few = &pieces[..(pieces.len() * 1600).div_ceil(total).min(pieces.len())];
+    fits = grow(few, rule, &fits, 2, 0.02)?;
+    let is_easy =
+        |fits: &[RowFit]| fits.iter().all(|fit| fit.error() < 30.0 * EXACT && fit.field.basis.len() < 50);
+    let pieces = if is_easy(&fits) { few } else { pieces };
+    trace!("early");
+    for pass in 0..2 {
+        let before = rule;
+        if settings.hold.is_none() && frame.m() > 0 && !is_easy(&fits) {
+            rule = search(0.05).best_rule(pieces, &fits, rule, &with_each_hold(rule))?;
+        }
+        if settings.quadrature_order.is_none() {
+            rule = search(0.05).best_rule(few, &fits, rule, &with_each_order(rule))?;
+        }
+        trace!("rule {rule:?}");
+        // The terms that come to light may change the verdict on the rule, so it is taken twice.
+        if rule == before && pass > 0 {
+            break;
+        }
+        fits = grow(pieces, rule, &fits, ROUNDS, 0.1)?;
+        if is_easy(&fits) {
+            break;
+        }
     }
-    if settings.quadrature_order.is_none() {
-        rule = search(0.05).best_rule(few, &fits, rule, &with_each_order(rule))?;
-    }
-    trace!("rule {rule:?}");
-    fits = grow(rule, &fits, ROUNDS, 0.1)?;
 
     // Polynomials that explain all but rounding, or that have no curvature, need no rival.
-    let curved = |fit: &RowFit| {
-        fit.field
-            .basis
-            .terms()
-            .iter()
-            .flat_map(|t| t.factors())
-            .any(|f| matches!(f.profile, Profile::Power(2..)))
+    let is_open = |fit: &&RowFit| {
+        settings.family.is_none() && settings.kernel.is_none() && fit.error() > EXACT && fit.degree() > 1
     };
-    let open = fits.iter().filter(|fit| {
-        settings.family.is_none() && settings.kernel.is_none() && fit.error() > 1e-6 && curved(fit)
-    });
-    let rivals = open.flat_map(|fit| {
+    let rivals = fits.iter().filter(is_open).flat_map(|fit| {
         [KernelFamily::Smooth, KernelFamily::Rough].map(|family| RowFit::empty(&known, fit.row, family))
     });
     let rivals: Vec<RowFit> = rivals.collect();
     trace!("polynomials done");
     if !rivals.is_empty() {
-        fits.extend(grow(rule, &rivals, ROUNDS, 0.25)?);
+        fits.extend(grow(pieces, rule, &rivals, ROUNDS, 0.25)?);
     }
     for f in &fits {
         trace!(
@@ -289,9 +296,13 @@ struct Contest<'a> {
 
 impl Contest<'_> {
     /// The best of the likeliest fits and the likeliest bounded ones, each as it is and refined.
-    fn first_round(&self, fits: &[Vec<RowFit>]) -> Result<Entry> {
+    fn first_round<'f>(&self, fits: &'f [Vec<RowFit>]) -> Result<Entry> {
+        // High powers explode just outside the data, which neither kind of evidence shows.
+        let is_risky = |fit: &RowFit| fit.degree() > TREND_DEGREE;
+        let risk = |fit: &RowFit| if is_risky(fit) { 15.0 + 0.3 * fit.complexity } else { 0.0 };
         let likeliest = |among: &dyn Fn(&RowFit) -> bool| -> Vec<&RowFit> {
-            let better = |a, b| if RowFit::gain_over(b, a) > 0.0 { b } else { a };
+            let better =
+                |a: &'f RowFit, b: &'f RowFit| if b.gain_over(a) > risk(b) - risk(a) { b } else { a };
             fits.iter()
                 .map(|row| row.iter().filter(|fit| among(fit)).reduce(better).unwrap_or(&row[0]))
                 .collect()
@@ -307,11 +318,13 @@ impl Contest<'_> {
         for (place, team) in teams.iter().enumerate() {
             let plain = self.regression_entry(team);
             trace!("team {:?}: {:?}", plain.candidate.families, plain.verdict);
-            let aim = Aim { memory: None, strictness: 1.0, grow: true, iterations: 8 };
-            let refined = self.refined(&plain, aim, 4000, 0.4 + 0.05 * place as f64)?;
+            let aim = Aim { memory: None, iterations: 8 };
+            let samples = if team.iter().all(|fit| fit.error() < EXACT) { 2000 } else { 5000 };
+            let refined = self.refined(&plain, aim, samples, 0.4 + 0.05 * place as f64)?;
             let entry =
                 refined.filter(|refined| refined.verdict.error < DRAW * plain.verdict.error).unwrap_or(plain);
-            if best.as_ref().is_none_or(|best| DRAW * entry.verdict.error < best.verdict.error) {
+            let margin = if team.iter().any(|fit| is_risky(fit)) { 1.15 } else { DRAW };
+            if best.as_ref().is_none_or(|best| margin * entry.verdict.error < best.verdict.error) {
                 best = Some(entry);
             }
         }
@@ -319,17 +332,17 @@ impl Contest<'_> {
     }
 
     fn improve(&self, mut best: Entry) -> Result<Entry> {
-        const SAMPLES: usize = 60_000;
+        const SAMPLES: usize = 24_000;
         let frame = &self.dictionary.frame;
         if best.candidate.is_exact_to(1e-8) {
             return Ok(best);
         }
-        let likeliest = Aim { memory: None, strictness: 1.0, grow: true, iterations: 6 };
-        if prefix(self.training, 6000).len() < self.training.len() {
+        let likeliest = Aim { memory: None, iterations: 6 };
+        if prefix(self.training, 7000).len() < self.training.len() {
             let wider = self.refined(&best, likeliest, SAMPLES, 0.55)?;
             best = wider.filter(|wider| wider.verdict.error < DRAW * best.verdict.error).unwrap_or(best);
         }
-        let (mut aim, mut last) = (likeliest, best.clone());
+        let mut last = best.clone();
         let longest = self.training.iter().map(Window::len).max().unwrap_or(0) as f64;
         let shortest =
             (0..frame.measured()).map(|i| best.likeliest.memory(frame, i)).fold(f64::INFINITY, f64::min);
@@ -339,15 +352,14 @@ impl Contest<'_> {
         {
             let longer = Aim { memory: Some(memory), ..likeliest };
             let Some(entry) = self.refined(&last, longer, SAMPLES, 0.6)? else { break };
-            if entry.verdict.error > 1.5 * best.verdict.error {
+            if DRAW * entry.verdict.error > last.verdict.error && last.candidate.noise != last.likeliest {
                 break;
             }
             if DRAW * entry.verdict.error < best.verdict.error {
-                (aim, best) = (longer, entry.clone());
+                best = entry.clone();
             }
             last = entry;
         }
-        let _ = aim;
         Ok(best)
     }
 
@@ -363,10 +375,14 @@ impl Contest<'_> {
             process: team.iter().map(|fit| variance(fit) / Noise::drift(frame, 1.0)).collect(),
         };
         noise.clamp(frame);
-        let redundancy = team.iter().map(|fit| redundancy(fit.mix.correlation)).fold(1.0, f64::max);
+        let errors = team
+            .iter()
+            .map(|fit| fit.mix.errors)
+            .max_by(|a, b| a.redundancy().total_cmp(&b.redundancy()))
+            .unwrap_or_default();
         let families = team.iter().map(|fit| fit.family).collect();
         let mut candidate =
-            Candidate { field, families, noise: noise.clone(), scheme: Scheme::default(), redundancy };
+            Candidate { field, families, noise: noise.clone(), scheme: Scheme::default(), errors };
         self.refiner(0.4).choose_scheme(&mut candidate, self.training);
         let verdict = self.judge.judge(&candidate, &noise);
         Entry {
@@ -401,7 +417,7 @@ impl Contest<'_> {
                 candidate.field.basis.len(),
                 candidate.scheme,
                 candidate.noise,
-                candidate.redundancy,
+                candidate.errors.redundancy(),
                 verdict
             );
             Entry { weighting: Weighting::Filter(candidate.noise.clone()), candidate, likeliest, verdict }

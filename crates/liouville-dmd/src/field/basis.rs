@@ -53,8 +53,8 @@ pub(crate) struct Basis {
 /// The factors' values and slopes at one point. The first 1 + m values are 1 and the standardised inputs.
 #[derive(Debug, Clone)]
 pub(crate) struct Table {
-    values: Vec<f64>,
-    slopes: Vec<f64>,
+    pub(super) values: Vec<f64>,
+    pub(super) slopes: Vec<f64>,
     masked: Vec<f64>,
 }
 
@@ -83,7 +83,8 @@ impl Basis {
         let places: Vec<_> = terms.iter().map(|term| places(&term.shape)).collect();
         let mut series = BTreeMap::new();
         for &(kind, place) in places.iter().flatten() {
-            let len = if let Series::Harmonics { .. } = kind { (place | 1) + 1 } else { place + 1 };
+            // Series of several entries are computed in pairs.
+            let len = if let Series::Step { .. } | Series::Landmark(_) = kind { 1 } else { (place | 1) + 1 };
             let range: &mut Range<usize> = series.entry(kind).or_default();
             range.end = range.end.max(len);
         }
@@ -141,6 +142,7 @@ impl Basis {
     }
 
     /// Evaluates every factor at x, and if `SLOPES` its derivative in the user's units.
+    #[inline]
     pub(crate) fn set_state<const SLOPES: bool>(&self, x: &[f64], table: &mut Table) {
         for (series, range) in &self.series {
             let (values, slopes) = (&mut table.values[range.clone()], &mut table.slopes[range.clone()]);
@@ -199,42 +201,27 @@ impl Basis {
         }
     }
 
-    /// The sum of some terms' shapes times their coefficients.
-    #[inline(always)]
-    pub(crate) fn sum(&self, terms: Range<usize>, coefficients: &[f64], table: &Table) -> f64 {
-        let products = self.products[terms.clone()].iter();
-        products.zip(&coefficients[terms]).map(|(product, c)| c * product.shape(&table.values)).sum()
+    /// The places of a term's factors in the table.
+    pub(super) fn slots(&self, term: usize) -> impl Iterator<Item = usize> {
+        self.products[term].slots.into_iter().take(self.products[term].len).map(|slot| slot as usize)
     }
 
-    /// Adds `weight` times the gradient of [`sum`](Self::sum) to `out`. The table needs its slopes at x.
-    #[inline(always)]
-    pub(crate) fn add_gradient(
+    /// The first place of the entries that are computed together with this one.
+    pub(super) fn series_start(&self, slot: usize) -> usize {
+        let after = self.series.partition_point(|(_, range)| range.start <= slot);
+        after.checked_sub(1).map_or(0, |series| self.series[series].1.start)
+    }
+
+    pub(super) fn add_landmark_gradient(
         &self,
-        terms: Range<usize>,
-        coefficients: &[f64],
+        index: usize,
         weight: f64,
         x: &[f64],
         table: &mut Table,
         out: &mut [f64],
     ) {
-        for j in terms {
-            let (product, weight) = (&self.products[j], weight * coefficients[j]);
-            let slots = &product.slots[..product.len];
-            match &self.terms[j].shape {
-                Shape::Product(factors) => {
-                    for (i, factor) in factors.iter().enumerate() {
-                        let pick = |(k, &slot): (usize, &u32)| {
-                            if k == i { table.slopes[slot as usize] } else { table.values[slot as usize] }
-                        };
-                        out[factor.axis] += weight * slots.iter().enumerate().map(pick).product::<f64>();
-                    }
-                }
-                Shape::Landmark(index) => {
-                    for &axis in &self.frame.landmarks[*index].axes {
-                        out[axis] += weight * self.landmark(*index, x, Some(axis), &mut table.masked);
-                    }
-                }
-            }
+        for &axis in &self.frame.landmarks[index].axes {
+            out[axis] += weight * self.landmark(index, x, Some(axis), &mut table.masked);
         }
     }
 }
@@ -250,24 +237,28 @@ impl Table {
 impl Slots {
     #[inline(always)]
     fn shape(&self, values: &[f64]) -> f64 {
-        // Unused slots point at the constant 1, so most terms need no loop.
+        // Unused slots point at the constant 1, so no term needs a loop.
+        const { assert!(MOST_FACTORS == 5) };
         let at = |i: usize| values[self.slots[i] as usize];
-        if self.len <= 2 { at(0) * at(1) } else { (0..MOST_FACTORS).map(at).product() }
+        if self.len <= 2 { at(0) * at(1) } else { at(0) * at(1) * at(2) * (at(3) * at(4)) }
     }
 }
 
 /// Tₖ(w) for k = 0, 1, …, and if `SLOPES` its derivative times `rate`.
 #[inline(always)]
 fn chebyshev<const SLOPES: bool>(w: f64, rate: f64, values: &mut [f64], slopes: &mut [f64]) {
-    // Tₖ′ = k Uₖ₋₁, and both kinds obey one recurrence.
-    let (mut first, mut second, mut k) = ([1.0, w], [0.0, rate], 0.0);
-    for (value, slope) in values.iter_mut().zip(slopes) {
-        *value = first[0];
-        first = [first[1], 2.0 * w * first[1] - first[0]];
+    // Tₖ′ = k Uₖ₋₁, and both kinds obey yₖ₊₂ = 2 T₂ yₖ − yₖ₋₂, which advances an even and an odd degree at once.
+    let twice = 4.0 * w * w - 2.0;
+    let advance =
+        |[before, now]: [[f64; 2]; 2]| [now, [twice * now[0] - before[0], twice * now[1] - before[1]]];
+    let (mut first, mut second, mut k) =
+        ([[twice / 2.0, w], [1.0, w]], [[-2.0 * w * rate, -rate], [0.0, rate]], [0.0, 1.0]);
+    for (value, slope) in values.as_chunks_mut().0.iter_mut().zip(slopes.as_chunks_mut().0) {
+        *value = first[1];
+        first = advance(first);
         if SLOPES {
-            *slope = k * second[0];
-            second = [second[1], 2.0 * w * second[1] - second[0]];
-            k += 1.0;
+            *slope = [k[0] * second[1][0], k[1] * second[1][1]];
+            (second, k) = (advance(second), [k[0] + 2.0, k[1] + 2.0]);
         }
     }
 }

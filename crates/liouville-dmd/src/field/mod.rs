@@ -1,6 +1,7 @@
 //! The vector field [f g] of a model, and its derivatives. Evaluation never allocates.
 
 mod basis;
+mod fibres;
 mod frame;
 mod sections;
 mod term;
@@ -8,7 +9,9 @@ mod term;
 use std::fmt;
 use std::sync::Arc;
 
-pub(crate) use basis::{Basis, Table};
+pub(crate) use basis::Basis;
+use basis::Table;
+use fibres::Fibres;
 pub(crate) use frame::{Frame, Landmark, Span, extent, signal, unwrapped, wrap};
 use nalgebra::DMatrix;
 pub(crate) use sections::{Part, Sections, Weights};
@@ -35,6 +38,7 @@ impl fmt::Debug for Known {
 pub(crate) struct Field {
     pub(crate) basis: Basis,
     pub(crate) coefficients: Vec<f64>,
+    fibres: Fibres,
     pub(crate) sections: Option<Arc<Sections>>,
     pub(crate) known: Option<Known>,
 }
@@ -63,7 +67,7 @@ impl TryFrom<Stored> for Field {
             && terms.len() == coefficients.len()
             && sections.as_ref().is_none_or(|sections| sections.is_valid(&frame));
         valid
-            .then(|| Self { basis: Basis::new(frame, terms), coefficients, sections, known: None })
+            .then(|| Self { sections, ..Self::new(&frame, terms, coefficients, None) })
             .ok_or("the parts of the vector field do not fit together")
     }
 }
@@ -71,7 +75,8 @@ impl TryFrom<Stored> for Field {
 /// Scratch space for evaluating one [`Field`].
 #[derive(Debug, Clone)]
 pub(crate) struct Workspace {
-    table: Table,
+    /// After an evaluation, the factors at that state and input.
+    pub(crate) table: Table,
     matrix: DMatrix<f64>,
     known: DMatrix<f64>,
     moved: Vec<f64>,
@@ -84,7 +89,18 @@ impl Field {
         coefficients: Vec<f64>,
         known: Option<Known>,
     ) -> Self {
-        Self { basis: Basis::new(frame.clone(), terms), coefficients, sections: None, known }
+        let basis = Basis::new(frame.clone(), terms);
+        Self { fibres: Fibres::new(&basis, &coefficients), basis, coefficients, sections: None, known }
+    }
+
+    pub(crate) fn of_sections(frame: &Arc<Frame>, sections: Sections) -> Self {
+        Self { sections: Some(Arc::new(sections)), ..Self::new(frame, Vec::new(), Vec::new(), None) }
+    }
+
+    /// The same field on a basis that holds its terms.
+    pub(crate) fn on(&self, terms: Vec<Term>) -> Self {
+        let coefficients = self.coefficients_of(&terms);
+        self.with_terms(terms, coefficients)
     }
 
     /// This field with other terms.
@@ -138,8 +154,8 @@ impl Field {
         self.dense_parts(x, None, work);
         (0..frame.learned().start).for_each(|i| work.matrix[(i, 0)] = x[frame.measured() + i]);
         self.basis.set_state::<false>(x, &mut work.table);
-        for (row, column, terms) in self.basis.entries().iter().cloned() {
-            let mut value = frame.rates[row] * self.basis.sum(terms, &self.coefficients, &work.table);
+        for fibre in &self.fibres.list {
+            let (row, column, mut value) = (fibre.row, fibre.column, self.fibres.value(fibre, &work.table));
             if let Some(span) = column.checked_sub(1).map(|input| frame.inputs[input]) {
                 value /= span.scale;
                 work.matrix[(row, 0)] -= value * span.centre;
@@ -155,6 +171,7 @@ impl Field {
     }
 
     /// ẋ, and ∂ẋ/∂x row after row.
+    #[inline(always)]
     pub(crate) fn rhs_and_jacobian(
         &self,
         x: &[f64],
@@ -179,15 +196,7 @@ impl Field {
         out.fill(0.0);
         jacobian.fill(0.0);
         if self.sections.is_some() || self.known.is_some() {
-            let apply = |matrix: &DMatrix<f64>, i| {
-                matrix[(i, 0)] + (1..).zip(u).map(|(c, u)| matrix[(i, c)] * u).sum::<f64>()
-            };
-            self.dense_parts(x, None, work);
-            (0..n).for_each(|i| out[i] = apply(&work.matrix, i));
-            for axis in (0..n).filter(|_| SLOPES) {
-                self.dense_parts(x, Some(axis), work);
-                (0..n).for_each(|i| jacobian[i * n + axis] = apply(&work.matrix, i));
-            }
+            self.evaluate_dense(x, u, work, out, jacobian);
         }
         if frame.order == 2 {
             for i in 0..n / 2 {
@@ -199,19 +208,41 @@ impl Field {
         }
         self.basis.set_input(u, &mut work.table);
         self.basis.set_state::<SLOPES>(x, &mut work.table);
-        for (row, column, terms) in self.basis.entries().iter().cloned() {
-            let weight = frame.rates[row] * work.table.column(column);
-            out[row] += weight * self.basis.sum(terms.clone(), &self.coefficients, &work.table);
-            if SLOPES {
-                self.basis.add_gradient(
-                    terms,
-                    &self.coefficients,
+        for fibre in &self.fibres.list {
+            let (row, weight) = (fibre.row, work.table.column(fibre.column));
+            let value = match SLOPES {
+                true => self.fibres.value_and_gradient(
+                    fibre,
                     weight,
+                    &self.basis,
                     x,
                     &mut work.table,
                     &mut jacobian[row * n..][..n],
-                );
-            }
+                ),
+                false => self.fibres.value(fibre, &work.table),
+            };
+            out[row] += weight * value;
+        }
+    }
+
+    /// The share of the sections and the known terms in ẋ, and in the Jacobian unless that is empty.
+    fn evaluate_dense(
+        &self,
+        x: &[f64],
+        u: &[f64],
+        work: &mut Workspace,
+        out: &mut [f64],
+        jacobian: &mut [f64],
+    ) {
+        let n = x.len();
+        let apply = |matrix: &DMatrix<f64>, i| {
+            matrix[(i, 0)] + (1..).zip(u).map(|(c, u)| matrix[(i, c)] * u).sum::<f64>()
+        };
+        self.dense_parts(x, None, work);
+        (0..n).for_each(|i| out[i] = apply(&work.matrix, i));
+        for axis in (0..n).take(jacobian.len()) {
+            self.dense_parts(x, Some(axis), work);
+            (0..n).for_each(|i| jacobian[i * n + axis] = apply(&work.matrix, i));
         }
     }
 

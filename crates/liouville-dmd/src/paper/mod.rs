@@ -194,8 +194,7 @@ impl Paper {
             warnings,
             ..Summary::new(Method::Paper, runs.len(), runs.iter().map(Trajectory::samples).sum())
         };
-        let field =
-            Field { sections: Some(Arc::new(sections)), ..Field::new(&frame, Vec::new(), Vec::new(), None) };
+        let field = Field::of_sections(&frame, sections);
         let (noise, scheme) = (Noise::trusting(&frame), Scheme::default());
         Ok(Model { columns, hold: self.hold, summary, noise, scheme, coverage, field, posterior: None })
     }

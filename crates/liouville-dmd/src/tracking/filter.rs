@@ -6,7 +6,8 @@
 
 use occupation::{Hold, SampledInput};
 
-use super::{Flow, Noise, Scheme, Sensitivity, Window, multiply, with_small_constant};
+use super::flow::Sensitivity;
+use super::{Flow, Noise, Scheme, Whiteness, Window, multiply, with_small_constant};
 use crate::field::{Field, Frame};
 use crate::linalg::{axpy, vectorised};
 
@@ -18,34 +19,14 @@ const OUTLIER: f64 = 4.0;
 pub(crate) struct Misfit {
     /// −2 log likelihood, up to a constant. It is NaN or infinite if the filter diverged.
     pub(crate) cost: f64,
-    pub(crate) count: usize,
-    /// The sum of the squared standardised innovations, clipped as outliers.
-    pub(crate) squares: f64,
-    /// The same sum for products of consecutive ones.
-    pub(crate) lagged: f64,
+    /// The standardised innovations, with outliers tamed.
+    pub(crate) errors: Whiteness,
 }
 
 impl std::iter::Sum for Misfit {
     fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
-        parts.fold(Self::default(), |a, b| Self {
-            cost: a.cost + b.cost,
-            count: a.count + b.count,
-            squares: a.squares + b.squares,
-            lagged: a.lagged + b.lagged,
-        })
+        parts.fold(Self::default(), |a, b| Self { cost: a.cost + b.cost, errors: a.errors + b.errors })
     }
-}
-
-impl Misfit {
-    pub(crate) fn redundancy(&self) -> f64 {
-        redundancy(if self.squares > 0.0 { self.lagged / self.squares } else { 0.0 })
-    }
-}
-
-/// How many errors are worth one independent one, in a first-order autoregression with this correlation.
-pub(crate) fn redundancy(correlation: f64) -> f64 {
-    let correlation = correlation.clamp(0.0, 0.98);
-    (1.0 + correlation) / (1.0 - correlation)
 }
 
 /// A model linearised along a window, and a filter's pass over it. Lists run over the samples.
@@ -145,19 +126,27 @@ impl Track {
 
     /// The misfit of some measured states. The first `order` samples only start the filter.
     pub(crate) fn misfit(&self, frame: &Frame, states: std::ops::Range<usize>) -> Misfit {
-        let (k, mut total) = (frame.measured(), Misfit::default());
-        for j in states {
-            let (mut last, unit) = (0.0, frame.states[j].scale.powi(2));
-            for at in (frame.order * k + j..self.innovations.len()).step_by(k) {
+        let k = frame.measured();
+        let of_state = |j: usize| {
+            let places = (frame.order * k + j..self.innovations.len()).step_by(k);
+            // Variances are multiplied up, and the logarithm is taken only when the product nears its limits.
+            let (mut cost, mut product, unit) = (0.0, 1.0, frame.states[j].scale.powi(-2));
+            let errors = Whiteness::of(places.map(|at| {
                 let z = self.innovations[at] / self.variances[at].sqrt();
-                let clipped = z.clamp(-OUTLIER, OUTLIER);
-                total.cost += clipped * (2.0 * z - clipped) + (self.variances[at] / unit).ln();
-                total.count += 1;
-                total.squares += clipped * z;
-                total.lagged += clipped * std::mem::replace(&mut last, clipped);
-            }
-        }
-        total
+                product *= self.variances[at] * unit;
+                if !(1e-200..1e200).contains(&product) {
+                    cost += std::mem::replace(&mut product, 1.0).ln();
+                }
+                if z.abs() <= OUTLIER {
+                    cost += z * z;
+                    return z;
+                }
+                cost += OUTLIER * (2.0 * z.abs() - OUTLIER);
+                (OUTLIER * z.abs()).sqrt().copysign(z)
+            }));
+            Misfit { cost: cost + product.ln(), errors }
+        };
+        states.map(of_state).sum()
     }
 
     /// Filters again with other noise, on the same linearisation.
@@ -253,12 +242,19 @@ pub(crate) struct Tracker<'a> {
     flow: Flow<'a>,
     noise: &'a Noise,
     hold: Hold,
+    sensitivity: Sensitivity,
     pub(crate) track: Track,
 }
 
 impl<'a> Tracker<'a> {
     pub(crate) fn new(field: &'a Field, noise: &'a Noise, scheme: Scheme, hold: Hold) -> Self {
-        Self { flow: Flow::new(field, scheme), noise, hold, track: Track::default() }
+        Self {
+            flow: Flow::new(field, scheme),
+            noise,
+            hold,
+            sensitivity: Sensitivity::default(),
+            track: Track::default(),
+        }
     }
 
     /// Filters a window into [`Self::track`].
@@ -269,15 +265,10 @@ impl<'a> Tracker<'a> {
 
     /// As [`follow`](Self::follow), appending one row per innovation to `rows`: its derivatives with respect
     /// to the coefficients, and then itself, all standardised and weighted for outliers.
-    pub(crate) fn regress(
-        &mut self,
-        window: &Window,
-        sensitivity: &mut Sensitivity,
-        rows: &mut Vec<f64>,
-    ) -> Misfit {
+    pub(crate) fn regress(&mut self, window: &Window, rows: &mut Vec<f64>) -> Misfit {
         let anchors = self.anchors(window);
-        sensitivity.rows.fill(0.0);
-        self.filter(window, &anchors, Some((sensitivity, rows)))
+        self.sensitivity.reset(&self.flow.field().basis);
+        self.filter(window, &anchors, Some(rows))
     }
 
     /// Smoothed states at the window's start, where the filter has seen too little to linearise at its own
@@ -302,12 +293,7 @@ impl<'a> Tracker<'a> {
         anchors
     }
 
-    fn filter(
-        &mut self,
-        window: &Window,
-        anchors: &[f64],
-        mut design: Option<(&mut Sensitivity, &mut Vec<f64>)>,
-    ) -> Misfit {
+    fn filter(&mut self, window: &Window, anchors: &[f64], mut rows: Option<&mut Vec<f64>>) -> Misfit {
         let (frame, track) = (self.flow.field().frame(), &mut self.track);
         let (n, k) = (frame.n(), frame.measured());
         let mut input = SampledInput::of(window.run, self.hold);
@@ -331,13 +317,13 @@ impl<'a> Tracker<'a> {
                 &mut input,
                 end,
                 transition,
-                design.as_mut().map(|design| &mut *design.0),
+                rows.is_some().then_some(&mut self.sensitivity),
             );
             with_small_constant!(n = n => track.update(n, frame, self.noise, window, t));
-            if let Some((sensitivity, rows)) = &mut design {
+            if let Some(rows) = &mut rows {
                 vectorised(
                     #[inline(always)]
-                    || track.measure(frame, t + 1, sensitivity, rows),
+                    || track.measure(frame, t + 1, &mut self.sensitivity, rows),
                 );
             }
         }
@@ -349,7 +335,7 @@ impl Track {
     /// Applies sample t's measurement updates to the sensitivity, and appends their rows.
     #[inline(always)]
     fn measure(&self, frame: &Frame, t: usize, sensitivity: &mut Sensitivity, rows: &mut Vec<f64>) {
-        let (n, k, width) = (frame.n(), frame.measured(), sensitivity.width());
+        let (n, k, width) = (frame.n(), frame.measured(), sensitivity.rows.len() / frame.n());
         for (j, at) in (t * k..(t + 1) * k).enumerate() {
             let start = rows.len();
             rows.extend_from_slice(&sensitivity.rows[j * width..][..width]);

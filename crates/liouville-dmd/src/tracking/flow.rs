@@ -5,7 +5,7 @@ use ode::Tableau;
 use serde::{Deserialize, Serialize};
 
 use super::{Window, multiply, set_identity, with_small_constant};
-use crate::field::{Basis, Field, Table, Workspace};
+use crate::field::{Basis, Field, Workspace};
 use crate::linalg::{axpy, vectorised};
 
 /// A fixed-step Runge–Kutta scheme, as a rung on a ladder of rising cost and accuracy: orders 4, 5 and 8
@@ -18,6 +18,10 @@ impl Scheme {
 
     pub(crate) fn finer(self) -> Option<Self> {
         (self.0 < Self::FINEST).then(|| Self(self.0 + 1))
+    }
+
+    pub(crate) fn coarser(self) -> Self {
+        Self(self.0.saturating_sub(1))
     }
 
     pub(crate) fn tableau(self) -> &'static Tableau {
@@ -40,50 +44,51 @@ impl std::fmt::Display for Scheme {
     }
 }
 
-/// The derivative of the state with respect to the coefficients of a basis, as n rows.
+/// Columns of a [`Sensitivity`] that are summed together.
+const LANES: usize = 8;
+
+/// The derivative of the state with respect to the field's coefficients, as n rows.
 ///
 /// One step adds Σ Λ φ(x) [1, uᵀ]ᵀ over its stages: the control occupation kernel of the model's own path,
 /// weighted by each stage's effect Λ on the step's end.
-pub(crate) struct Sensitivity<'a> {
-    basis: &'a Basis,
+#[derive(Default)]
+pub(super) struct Sensitivity {
     pub(super) rows: Vec<f64>,
     next: Vec<f64>,
-    table: Table,
+    /// Every term at each stage, with room to read a whole group past the end.
     values: Vec<f64>,
 }
 
-impl<'a> Sensitivity<'a> {
-    pub(crate) fn new(basis: &'a Basis) -> Self {
-        let rows = vec![0.0; basis.frame().n() * basis.len()];
-        Self { basis, next: rows.clone(), rows, table: basis.table(), values: vec![0.0; basis.len()] }
-    }
-
-    pub(super) fn width(&self) -> usize {
-        self.basis.len()
+impl Sensitivity {
+    /// Starts at zero.
+    pub(super) fn reset(&mut self, basis: &Basis) {
+        self.rows.clear();
+        self.rows.resize(basis.frame().n() * basis.len(), 0.0);
+        self.next.clone_from(&self.rows);
     }
 
     #[inline(always)]
-    fn propagate(&mut self, stages: &Stages, count: usize) {
-        let (frame, width) = (self.basis.frame(), self.width());
-        let (n, m) = (frame.n(), frame.m());
-        self.next.fill(0.0);
-        for (next, transition) in
-            self.next.chunks_exact_mut(width.max(1)).zip(stages.transition.chunks_exact(n))
-        {
-            self.rows
-                .chunks_exact(width.max(1))
-                .zip(transition)
-                .for_each(|(row, &weight)| axpy(next, weight, row));
+    fn propagate(&mut self, basis: &Basis, stages: &Stages) {
+        let (n, width, count) = (basis.frame().n(), basis.len(), stages.work.len());
+        self.values.resize(count * width + LANES, 0.0);
+        for (q, work) in stages.work.iter().enumerate() {
+            basis.values(&work.table, &mut self.values[q * width..]);
         }
-        for q in 0..count {
-            self.basis.set_input(&stages.inputs[q * m..][..m], &mut self.table);
-            self.basis.set_state::<false>(&stages.states[q * n..][..n], &mut self.table);
-            self.basis.values(&self.table, &mut self.values);
-            for entries in self.basis.entries().chunk_by(|a, b| a.0 == b.0) {
+        self.next.fill(0.0);
+        for (i, next) in self.next.chunks_exact_mut(width.max(1)).enumerate() {
+            for (row, &weight) in self.rows.chunks_exact(width).zip(&stages.transition[i * n..]) {
+                axpy(next, weight, row);
+            }
+            for entries in basis.entries().chunk_by(|a, b| a.0 == b.0) {
                 let (row, terms) = (entries[0].0, entries[0].2.start..entries[entries.len() - 1].2.end);
-                for i in 0..n {
-                    let weight = stages.effects[(q * n + i) * n + row] * frame.rates[row];
-                    axpy(&mut self.next[i * width..][terms.clone()], weight, &self.values[terms.clone()]);
+                let rate = basis.frame().rates[row];
+                for (group, next) in next[terms.clone()].chunks_mut(LANES).enumerate() {
+                    let mut sums = [0.0; LANES];
+                    for q in 0..count {
+                        let values = &self.values[q * width + terms.start + group * LANES..][..LANES];
+                        axpy(&mut sums, stages.effects[(q * n + i) * n + row], values);
+                    }
+                    axpy(next, rate, &sums);
                 }
             }
         }
@@ -93,7 +98,8 @@ impl<'a> Sensitivity<'a> {
 
 /// One Runge–Kutta step, stage after stage.
 struct Stages {
-    states: Vec<f64>,
+    work: Vec<Workspace>,
+    state: Vec<f64>,
     inputs: Vec<f64>,
     slopes: Vec<f64>,
     jacobians: Vec<f64>,
@@ -108,7 +114,8 @@ struct Stages {
 pub(crate) struct Flow<'a> {
     field: &'a Field,
     scheme: Scheme,
-    work: Workspace,
+    /// The rows of the Butcher tableau.
+    weights: Vec<&'static [f64]>,
     stages: Stages,
 }
 
@@ -116,7 +123,8 @@ impl<'a> Flow<'a> {
     pub(crate) fn new(field: &'a Field, scheme: Scheme) -> Self {
         let (n, m, count) = (field.frame().n(), field.frame().m(), scheme.tableau().stages());
         let stages = Stages {
-            states: vec![0.0; count * n],
+            work: vec![field.workspace(); count],
+            state: vec![0.0; n],
             inputs: vec![0.0; count * m],
             slopes: vec![0.0; count * n],
             jacobians: vec![0.0; count * n * n],
@@ -124,7 +132,7 @@ impl<'a> Flow<'a> {
             transition: vec![0.0; n * n],
             scratch: vec![0.0; n * n],
         };
-        Self { field, scheme, work: field.workspace(), stages }
+        Self { field, scheme, weights: (0..count).map(|q| scheme.tableau().a(q)).collect(), stages }
     }
 
     pub(super) fn field(&self) -> &'a Field {
@@ -146,7 +154,7 @@ impl<'a> Flow<'a> {
         transition: &mut [f64],
         mut sensitivity: Option<&mut Sensitivity>,
     ) {
-        let (steps, count) = (self.steps(window.step(k)), self.scheme.tableau().stages());
+        let steps = self.steps(window.step(k));
         set_identity(x.len(), 1.0, transition);
         for step in 0..steps {
             with_small_constant!(n = x.len() => {
@@ -158,7 +166,7 @@ impl<'a> Flow<'a> {
             if let Some(sensitivity) = sensitivity.as_deref_mut() {
                 vectorised(
                     #[inline(always)]
-                    || sensitivity.propagate(&self.stages, count),
+                    || sensitivity.propagate(&self.field.basis, &self.stages),
                 );
             }
         }
@@ -182,31 +190,26 @@ impl<'a> Flow<'a> {
         x: &mut [f64],
     ) {
         let (tableau, m, h) = (self.scheme.tableau(), self.field.frame().m(), window.step(k) / steps as f64);
-        let Stages { states, inputs, slopes, jacobians, .. } = &mut self.stages;
-        let x = &mut x[..n];
+        let Stages { work, state, inputs, slopes, jacobians, .. } = &mut self.stages;
+        let (x, state) = (&mut x[..n], &mut state[..n]);
         for (q, node) in tableau.c().iter().enumerate() {
-            let (state, u) = (&mut states[q * n..][..n], &mut inputs[q * m..][..m]);
-            let (earlier, slope) = slopes[..(q + 1) * n].split_at_mut(q * n);
-            for i in 0..n {
-                state[i] =
-                    x[i] + h * earlier.chunks_exact(n).zip(tableau.a(q)).map(|(s, a)| a * s[i]).sum::<f64>();
-            }
-            input.eval_in(window.samples.start + k, (step as f64 + node) / steps as f64, u);
+            input.eval_in(
+                window.samples.start + k,
+                (step as f64 + node) / steps as f64,
+                &mut inputs[q * m..][..m],
+            );
+        }
+        for (q, (work, weights)) in work.iter_mut().zip(&self.weights).enumerate() {
+            state.copy_from_slice(x);
+            add_slopes(state, h, slopes, weights);
+            let (u, slope) = (&inputs[q * m..][..m], &mut slopes[q * n..][..n]);
             if JACOBIANS {
-                self.field.rhs_and_jacobian(
-                    state,
-                    u,
-                    &mut self.work,
-                    slope,
-                    &mut jacobians[q * n * n..][..n * n],
-                );
+                self.field.rhs_and_jacobian(state, u, work, slope, &mut jacobians[q * n * n..][..n * n]);
             } else {
-                self.field.rhs(state, u, &mut self.work, slope);
+                self.field.rhs(state, u, work, slope);
             }
         }
-        for i in 0..n {
-            x[i] += h * slopes.chunks_exact(n).zip(tableau.b()).map(|(slope, b)| b * slope[i]).sum::<f64>();
-        }
+        add_slopes(x, h, slopes, tableau.b());
     }
 
     /// Reverse differentiation of the step: Λ_q = h b_q I + h Σ_{r>q} a_rq Λ_r J_r, and Φ = I + Σ Λ_q J_q.
@@ -219,12 +222,25 @@ impl<'a> Flow<'a> {
             .zip(tableau.b())
             .for_each(|(effect, b)| set_identity(n, h * b, effect));
         set_identity(n, 1.0, transition);
-        for q in (0..tableau.stages()).rev() {
+        for (q, weights) in self.weights.iter().enumerate().rev() {
             multiply(n, &effects[q * size..], &jacobians[q * size..], scratch);
             axpy(&mut transition[..size], 1.0, &scratch[..size]);
-            for (effect, a) in effects.chunks_exact_mut(size).zip(tableau.a(q)) {
+            for (effect, a) in effects.chunks_exact_mut(size).zip(*weights) {
                 axpy(effect, h * a, &scratch[..size]);
             }
         }
+    }
+}
+
+/// x += h Σ wⱼ slopeⱼ. The sum comes first, so that an offset in x costs one rounding only.
+#[inline(always)]
+fn add_slopes(x: &mut [f64], h: f64, slopes: &[f64], weights: &[f64]) {
+    let n = x.len();
+    for (i, x) in x.iter_mut().enumerate() {
+        let mut sum = 0.0;
+        for (slope, weight) in slopes.chunks_exact(n).zip(weights) {
+            sum += weight * slope[i];
+        }
+        *x += h * sum;
     }
 }

@@ -3,13 +3,15 @@
 mod filter;
 mod flow;
 mod noise;
+mod whiteness;
 
 use std::ops::Range;
 
-pub(crate) use filter::{Misfit, Track, Tracker, redundancy};
-pub(crate) use flow::{Flow, Scheme, Sensitivity};
-pub(crate) use noise::Noise;
+pub(crate) use filter::{Misfit, Track, Tracker};
+pub(crate) use flow::{Flow, Scheme};
+pub(crate) use noise::{Noise, process_share};
 use occupation::Trajectory;
+pub(crate) use whiteness::Whiteness;
 
 /// Consecutive samples of a run. The input is still interpolated from the samples around them.
 #[derive(Debug, Clone)]

@@ -7,7 +7,7 @@ use super::{Misfit, Track, Window};
 use crate::field::Frame;
 
 /// Differences below this fraction of a state's range are taken for rounding, and not modelled.
-const RESOLUTION: f64 = 2e-11;
+const RESOLUTION: f64 = 5e-11;
 
 /// What the model does not explain, for each measured state.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -49,6 +49,14 @@ impl Noise {
         self.sensor[state] + self.process[state] * Self::drift(frame, 1.0)
     }
 
+    /// The mean share of a difference's variance that is not sensor noise.
+    pub(crate) fn process_share(&self, frame: &Frame) -> f64 {
+        let share = |i: usize| {
+            process_share(self.sensor[i] / (self.process[i] * Self::drift(frame, 1.0)), frame.order)
+        };
+        (0..frame.measured()).map(share).sum::<f64>() / frame.measured() as f64
+    }
+
     /// The samples that tell a velocity to about a tenth of its range.
     pub(crate) fn slope_samples(&self, frame: &Frame) -> usize {
         let ratio =
@@ -77,8 +85,8 @@ impl Noise {
             tracks.par_iter_mut().for_each(|(window, track)| _ = track.refilter(frame, self, window));
             for i in 0..frame.measured() {
                 let misfit: Misfit = tracks.iter().map(|(_, track)| track.misfit(frame, i..i + 1)).sum();
-                let factor =
-                    (misfit.squares / misfit.count as f64).max(Self::floor(frame, i) / self.sensor[i]);
+                let factor = (misfit.errors.squares / misfit.errors.count as f64)
+                    .max(Self::floor(frame, i) / self.sensor[i]);
                 if factor.is_finite() {
                     self.sensor[i] *= factor;
                     self.process[i] *= factor;
@@ -150,4 +158,9 @@ impl Noise {
             *self = noise;
         }
     }
+}
+
+/// The share of an innovation's variance that process noise causes, at this ratio of sensor noise to it.
+pub(crate) fn process_share(ratio: f64, order: usize) -> f64 {
+    (1.0 + ratio.powf(0.5 / order as f64)).recip()
 }
