@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatRef, Par};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 use rkhs_kernels::{ExpDot, FockFeatures, Kernel, Points, VectorKernel};
@@ -81,7 +81,7 @@ fn cheap_features(kernel: &ExpDot, measures: &Measures, entries: usize) -> Optio
 
 /// Adds ΦᵀΦ to the lower triangle, where column i of Φ holds run i's integrals of the features.
 fn add_through_features(features: &FockFeatures, measures: &Measures, loads: &DMatrix<f64>, out: &mut [f64]) {
-    const PANEL: usize = 48;
+    const PANEL: usize = 32;
     let (runs, height) = (measures.len(), features.len() * loads.ncols());
     let lists: Vec<&[f64]> = loads.as_slice().chunks(loads.nrows()).collect();
     let mut integrals = vec![0.0; height * runs];
@@ -91,9 +91,13 @@ fn add_through_features(features: &FockFeatures, measures: &Measures, loads: &DM
     let phi = MatRef::from_column_major_slice(&integrals, height, runs);
     out.par_chunks_mut(PANEL * runs).enumerate().with_max_len(1).for_each(|(index, panel)| {
         let (first, width) = (index * PANEL, panel.len() / runs);
-        let below = MatMut::from_column_major_slice_mut(panel, runs, width).subrows_mut(first, runs - first);
-        let (left, right) = (phi.subcols(first, runs - first), phi.subcols(first, width));
-        matmul(below, Accum::Add, left.transpose(), right, 1.0, Par::Seq);
+        // The product is formed transposed, so that only the narrow factor has to be repacked.
+        let (narrow, wide) = (phi.subcols(first, width), phi.subcols(first, runs - first));
+        let mut product = Mat::zeros(width, runs - first);
+        matmul(&mut product, Accum::Replace, narrow.transpose(), wide, 1.0, Par::Seq);
+        for (j, column) in panel.chunks_mut(runs).enumerate() {
+            column[first..].iter_mut().enumerate().for_each(|(i, sum)| *sum += product[(j, i)]);
+        }
     });
 }
 

@@ -143,29 +143,38 @@ impl Explanation<'_> {
             self.sample.iter().flat_map(|run| (0..run.samples()).map(move |k| (run.state(k), run.input(k))));
         let basis =
             Basis::new(dictionary.frame.clone(), frontier.propose(dictionary, terms, room.min(total / 10)));
-        let (mut table, mut row, mut rows, mut targets) =
-            (basis.table(), vec![0.0; basis.len() + 1], Vec::new(), Vec::new());
+        let (mut table, mut row, width) = (basis.table(), vec![0.0; basis.len() + 1], basis.len() + 1);
+        // Along a few arcs any smooth input is some function of the state, so other arcs must confirm it.
+        let (mut fitted, mut tested) = (Vec::new(), Vec::new());
         // Golden-ratio thinning cannot fall in step with the runs' lengths.
         let chosen = |(j, _): &(usize, _)| {
             (*j as f64 * 0.618_033_988_749_895).fract() * (total as f64) < points as f64
         };
-        for (_, (x, u)) in samples.enumerate().filter(chosen) {
+        for (j, (x, u)) in samples.enumerate().filter(chosen) {
             basis.set_input(u, &mut table);
             basis.set_state::<false>(x, &mut table);
             basis.values(&table, &mut row);
             row[basis.len()] = table.column(1 + self.input);
-            rows.extend_from_slice(&row);
-            targets.push(row[basis.len()]);
+            if 16 * j / total % 4 == 2 { &mut tested } else { &mut fitted }.extend_from_slice(&row);
         }
+        let spread = nalgebra::DVector::from_iterator(
+            fitted.len() / width,
+            fitted.chunks(width).map(|row| row[width - 1]),
+        )
+        .variance()
+        .sqrt();
         let mut factor = Factor::empty(basis.len());
-        factor.absorb(&mut rows);
-        let selection = select(
-            &factor,
-            basis.terms(),
-            dictionary,
-            Criteria { strictness: 2.0, floor: 1e-8, ridge: Some(1.0), most_terms: 100 },
-        );
-        let variance = nalgebra::DVector::from_vec(targets).variance();
-        (variance > 0.0).then(|| ((selection.variance / variance).sqrt(), selection.terms(basis.terms())))
+        factor.absorb(&mut fitted);
+        let criteria = Criteria { strictness: 2.0, floor: 1e-8, ridge: Some(1.0), most_terms: 100 };
+        let selection = select(&factor, basis.terms(), dictionary, criteria);
+        let error = |row: &[f64]| {
+            (row[width - 1]
+                - selection.kept.iter().zip(&selection.coefficients).map(|(&j, c)| c * row[j]).sum::<f64>())
+            .abs()
+        };
+        let mut errors: Vec<f64> = tested.chunks(width).map(error).collect();
+        errors.sort_by(f64::total_cmp);
+        let left = selection.variance.sqrt().max(*errors.get(2 * errors.len() / 3)?);
+        (spread > 0.0).then(|| (left / spread, selection.terms(basis.terms())))
     }
 }

@@ -1,7 +1,6 @@
 //! The terms that a model may be made of, what each costs, and which to try next.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
 use std::sync::Arc;
 
 use occupation::Trajectory;
@@ -24,19 +23,8 @@ pub enum KernelFamily {
     Polynomial,
     /// A trend, at most cubic, and the Gaussian kernel's features, which are bounded.
     Smooth,
-    /// The smooth family, and steps of every width, for dry friction and saturation.
+    /// A trend, at most cubic, and bounded steps of every width, for dry friction and saturation.
     Rough,
-}
-
-impl fmt::Display for KernelFamily {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Linear => "linear",
-            Self::Polynomial => "exp-dot",
-            Self::Smooth => "gaussian",
-            Self::Rough => "rough",
-        })
-    }
 }
 
 /// The highest power of one state in the bounded families: enough for springs and drag.
@@ -82,6 +70,7 @@ impl Profile {
         let step = |level: u8, position: i32| {
             (level <= FINEST_STEP && position.abs() <= 1 << level).then_some(Self::Step { level, position })
         };
+        let trend = |k: u8| (1..=TREND_DEGREE).filter(move |&other| other != k).map(Self::Power);
         match (self, family) {
             (Self::Cos(k), _) => {
                 near(k).flat_map(|k| [Self::Cos(k), Self::Sin(k)]).chain([Self::Sin(k)]).collect()
@@ -96,17 +85,24 @@ impl Profile {
                     step(level, at + 1),
                     level.checked_sub(1).and_then(|up| step(up, at / 2)),
                 ];
-                let finer =
-                    (-1..=1).map(|shift| step(level + 1, 2 * at + shift)).chain([step(level + 2, 4 * at)]);
+                let finer = (-1..=1)
+                    .map(|shift| step(level + 1, 2 * at + shift))
+                    .chain((-1..=1).map(|shift| step(level + 2, 4 * at + 2 * shift)));
                 beside.into_iter().chain(finer).flatten().collect()
             }
-            (Self::Power(k), KernelFamily::Smooth | KernelFamily::Rough) => {
-                let steps = (-2..=2)
-                    .filter_map(|at| step(1, at))
-                    .chain(step(0, 0))
-                    .filter(|_| family == KernelFamily::Rough);
-                let trend = (1..=TREND_DEGREE).filter(|&other| other != k).map(Self::Power);
-                trend.chain((k..=k + reach).map(Self::Wave)).chain(steps).collect()
+            (Self::Power(k), KernelFamily::Smooth) => {
+                trend(k).chain((k..=k + reach).map(Self::Wave)).collect()
+            }
+            (Self::Power(k), KernelFamily::Rough) => {
+                // A sharp step shows in a coarse one near it, and is then found by bisection.
+                let levels = 0..=if k == 1 { reach / 2 } else { 0 };
+                trend(k)
+                    .chain(
+                        levels.flat_map(|level| {
+                            (-(1 << level)..=1 << level).filter_map(move |at| step(level, at))
+                        }),
+                    )
+                    .collect()
             }
             (Self::Power(k), _) => near(k).map(Self::Power).collect(),
         }
@@ -210,7 +206,7 @@ pub(super) struct Frontier {
     family: KernelFamily,
     /// How often each term has been proposed.
     tried: BTreeMap<Term, u32>,
-    /// Whether the last proposal had room for every candidate.
+    /// Whether every candidate of the last proposal has been tried.
     pub(super) exhaustive: bool,
 }
 
@@ -219,30 +215,44 @@ impl Frontier {
         Self { row, family, tried: BTreeMap::new(), exhaustive: false }
     }
 
-    /// The row's terms among `chosen`, its linear terms, and up to `room` more, sorted. The least tried come
-    /// first, then the simple ones with many chosen neighbours.
+    /// The row's terms among `chosen`, its linear terms, and up to `room` more, sorted.
+    ///
+    /// First come the chosen terms at other degrees, then what has been tried least. Among equals the simple
+    /// ones with many chosen neighbours go first.
     pub(super) fn propose(&mut self, dictionary: &Dictionary, chosen: &[Term], room: usize) -> Vec<Term> {
         let chosen = || chosen.iter().filter(|term| term.row == self.row);
         let linear = dictionary.linear_terms(self.row);
         let mut pool: BTreeSet<Term> = chosen().chain(&linear).cloned().collect();
-        let mut votes = BTreeMap::new();
-        for (parent, weight) in chosen().map(|term| (term, 1.0)).chain(linear.iter().map(|term| (term, 0.5)))
+        // For each candidate, its votes, and the fewest factors of a chosen term that it refines.
+        let mut candidates = BTreeMap::<Term, (f64, Option<usize>)>::new();
+        for (parent, is_chosen) in
+            chosen().map(|term| (term, true)).chain(linear.iter().map(|term| (term, false)))
         {
             for term in
                 dictionary.neighbours(parent, self.family).into_iter().filter(|term| !pool.contains(term))
             {
-                *votes.entry(term).or_insert(0.0) += weight;
+                let refines = is_chosen
+                    && term.column == parent.column
+                    && term.factors().len() == parent.factors().len();
+                let entry = candidates.entry(term).or_default();
+                *entry = (
+                    entry.0 + if is_chosen { 1.0 } else { 0.5 },
+                    entry.1.or(refines.then(|| parent.factors().len())),
+                );
             }
         }
-        let rank = |(term, votes): (Term, f64)| {
-            // Terms in one state have few neighbours to vote for them, and are few enough to try every time.
+        let rank = |(term, (votes, refines)): (Term, (f64, Option<usize>))| {
             let tried = f64::from(*self.tried.get(&term).unwrap_or(&0));
-            let interaction = if term.factors().len() > 1 { 6.0 + 2.0 * tried } else { 0.0 };
-            (2.0 * tried + interaction + dictionary.threshold(&term) - 3.0 * votes.ln(), term)
+            let turn = match refines {
+                Some(0 | 1) => 2.0 * tried - 10.0,
+                Some(_) => 4.0 * tried - 4.0,
+                None => 12.0 * tried,
+            };
+            (turn + dictionary.threshold(&term) - 3.0 * votes.ln(), term)
         };
-        let mut ranked: Vec<(f64, Term)> = votes.into_iter().map(rank).collect();
+        let mut ranked: Vec<(f64, Term)> = candidates.into_iter().map(rank).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        self.exhaustive = ranked.len() <= room;
+        self.exhaustive = ranked.iter().skip(room).all(|(_, term)| self.tried.contains_key(term));
         for (_, term) in ranked.into_iter().take(room) {
             *self.tried.entry(term.clone()).or_insert(0) += 1;
             pool.insert(term);

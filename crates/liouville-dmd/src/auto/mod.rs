@@ -5,6 +5,7 @@ macro_rules! trace { ($($t:tt)*) => { if std::env::var_os("TRACE").is_some() { e
 static START: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);
 //ENDTRACE
 mod banded;
+mod contest;
 mod diagnose;
 mod dictionary;
 mod factor;
@@ -16,6 +17,7 @@ mod regression;
 mod sample;
 mod search;
 mod select;
+mod standardise;
 mod structure;
 mod tune;
 mod uncertainty;

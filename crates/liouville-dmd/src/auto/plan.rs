@@ -4,7 +4,7 @@ use occupation::{Quadrature, Trajectory, common_shape};
 use serde::{Deserialize, Serialize};
 
 use super::banded::Mix;
-use super::dictionary::{Dictionary, KernelFamily};
+use super::dictionary::Dictionary;
 use super::factor::Factor;
 use super::progress::Observer;
 use super::refine::Candidate;
@@ -13,7 +13,7 @@ use super::select::{Criteria, select};
 use super::structure::Structure;
 use super::{uncertainty, velocity};
 use crate::error::check_len;
-use crate::field::{Basis, Field, Term, unwrapped};
+use crate::field::{Basis, Field, Profile, Term, unwrapped};
 use crate::model::{Coverage, Posterior, read_json, write_json};
 use crate::tracking::{Noise, Scheme, Track, Whiteness, Window};
 use crate::{Columns, Error, HeldBack, Method, Model, Result, Summary, Warning, WarningKind};
@@ -27,9 +27,10 @@ pub(super) struct Choices {
     /// For order 2, how much each position is smoothed to find first velocities.
     pub(super) smoothing: Vec<f64>,
     pub(super) window: Option<usize>,
+    /// The most samples in a window: the `window`, or a length at which the pilot has been tried.
+    pub(super) longest: usize,
     pub(super) ridge: Option<f64>,
     pub(super) pilot: Field,
-    pub(super) families: Vec<KernelFamily>,
     pub(super) scheme: Scheme,
     pub(super) weighting: Weighting,
     /// The likeliest noise, which the model keeps for filtering its warm-up rows.
@@ -154,14 +155,9 @@ impl Plan {
         check_len("measured states", measured, frame.measured())?;
         check_len("inputs", inputs, frame.m())?;
         let runs = unwrapped(runs, &frame.angles)?;
-        // A window's rows are in memory together.
-        let longest = choices
-            .window
-            .unwrap_or(usize::MAX)
-            .min((4_000_000 / (measured * (choices.pool.len() + 1))).clamp(128, 4096));
         let (usable, short): (Vec<_>, Vec<_>) = runs.iter().partition(|run| run.samples() > frame.order);
         let windows: Vec<Window> =
-            usable.into_iter().flat_map(|run| Window::whole(run).split(longest)).collect();
+            usable.into_iter().flat_map(|run| Window::whole(run).split(choices.longest)).collect();
 
         let bases = choices.bases();
         let mut totals = Totals {
@@ -289,7 +285,7 @@ impl Choices {
     }
 
     fn candidate(&self, noise: &Noise) -> Candidate {
-        let (field, families) = (self.pilot.clone(), self.families.clone());
+        let (field, families) = (self.pilot.clone(), Vec::new());
         Candidate { field, families, noise: noise.clone(), scheme: self.scheme, errors: self.errors }
     }
 
@@ -347,10 +343,20 @@ impl Choices {
             let along = terms(row).flat_map(Term::factors).filter(|factor| factor.axis == axis);
             along.filter_map(|factor| factor.profile.resolution(frame.states[axis].scale)).reduce(f64::min)
         };
-        let kernel = |(row, family): (usize, &KernelFamily)| match &frame.kernel {
-            Some(kernel) => kernel.to_string(),
-            None if terms(row).all(|term| term.is_linear()) => KernelFamily::Linear.to_string(),
-            None => family.to_string(),
+        let kernel = |row: usize| {
+            let widest = terms(row)
+                .filter(|term| !term.is_linear())
+                .flat_map(Term::factors)
+                .map(|factor| factor.profile)
+                .max();
+            match (&frame.kernel, widest) {
+                (Some(kernel), _) => kernel.to_string(),
+                (None, None) => "linear".into(),
+                (None, Some(Profile::Power(_))) => "exp-dot".into(),
+                (None, Some(Profile::Wave(_))) => "gaussian".into(),
+                (None, Some(Profile::Cos(_) | Profile::Sin(_))) => "periodic".into(),
+                (None, Some(Profile::Step { .. })) => "rough".into(),
+            }
         };
         let mut quadrature = Summary::name_of(Quadrature::Centred(self.rule.points));
         let weights = match &self.weighting {
@@ -376,7 +382,7 @@ impl Choices {
         });
         let scales = frame.learned().filter(|_| frame.kernel.is_none());
         Summary {
-            kernels: frame.learned().zip(&self.families).map(kernel).collect(),
+            kernels: frame.learned().map(kernel).collect(),
             basis_size: field.basis.len(),
             length_scales: scales.map(|row| (0..frame.n()).map(|axis| finest(row, axis)).collect()).collect(),
             window: self
@@ -401,9 +407,7 @@ impl Choices {
     fn fingerprint(&self) -> u64 {
         let numbers =
             self.pilot.coefficients.iter().chain(&self.noise.sensor).chain(&self.pilot.frame().rates);
-        let words = numbers
-            .map(|value| value.to_bits())
-            .chain([self.pool.len() as u64, self.window.unwrap_or(0) as u64]);
+        let words = numbers.map(|value| value.to_bits()).chain([self.pool.len() as u64, self.longest as u64]);
         words
             .flat_map(u64::to_le_bytes)
             .fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
@@ -420,8 +424,7 @@ impl Choices {
             && self.structure.is_valid(frame)
             && (2..=16).contains(&self.rule.points)
             && self.smoothing.len() == frame.n() - k
-            && self.window.is_none_or(|window| window > frame.order)
-            && self.families.len() == k
+            && self.longest >= 2 * frame.order
             && self.noise.is_valid(frame)
             && Term::are_valid(&self.pool, frame)
             && self.coverage.is_valid(frame)

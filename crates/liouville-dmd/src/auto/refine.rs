@@ -58,10 +58,9 @@ impl Candidate {
             .fold(1.0, f64::min)
     }
 
-    /// Whether the data is free of noise and the model explains it to about this fraction of its range.
-    pub(super) fn is_exact_to(&self, fraction: f64) -> bool {
-        let frame = self.field.frame();
-        (0..frame.measured()).all(|i| self.noise.per_step(frame, i).sqrt() < fraction * frame.states[i].scale)
+    /// Whether the data is free of noise, and the model explains it nearly as far as is worth it.
+    pub(super) fn is_exact(&self) -> bool {
+        self.floor() > 1e-4
     }
 
     /// The Gauss–Newton problem for the change in the pool's coefficients. `visit` sees each window's track,
@@ -110,7 +109,7 @@ pub(super) struct Refiner<'a> {
 }
 
 /// Floating-point operations that one iteration's factorisation may take: about a second's worth.
-const BUDGET: f64 = 5e10;
+const BUDGET: f64 = 3e10;
 
 /// The samples on which noise is estimated.
 const NOISE_SAMPLES: usize = 6000;
@@ -214,7 +213,7 @@ impl Refiner<'_> {
                 None => break,
             }
             let explored = !grow || frontiers.iter().all(|frontier| frontier.exhaustive);
-            if idle >= if explored { 1 } else { 2 } || now.floor() > 0.03 * selection.variance {
+            if idle >= if explored { 1 } else { 2 } || now.floor() > 0.1 {
                 break;
             }
         }

@@ -97,7 +97,7 @@ impl<'a> Functionals<'a> {
             self.supports.iter().map(one).collect()
         };
         let measured: Vec<f64> = signal(self.piece.measured.states(), row - frame.learned().start).collect();
-        let unit = rate * frame.step.powi(frame.order as i32);
+        let unit = frame.difference_unit(row - frame.learned().start);
         let values = self
             .differences
             .of(&measured)
@@ -197,12 +197,8 @@ impl<'a> Regression<'a> {
     }
 }
 
-/// The squared size of a measurement that changes a row's standardised difference by 1.
-pub(super) fn squared_unit(frame: &Frame, row: usize) -> f64 {
-    (frame.rates[row] * frame.step.powi(frame.order as i32)).powi(2)
-}
-
 /// The least variance of a row's standardised difference.
 pub(super) fn floor(frame: &Frame, row: usize) -> f64 {
-    Noise::floor(frame, row - frame.learned().start) / squared_unit(frame, row)
+    let state = row - frame.learned().start;
+    Noise::floor(frame, state) / frame.difference_unit(state).powi(2)
 }

@@ -9,6 +9,10 @@ use crate::tracking::Window;
 pub(super) struct Sample<'a> {
     pub(super) training: Vec<Window<'a>>,
     pub(super) held_back: Vec<Window<'a>>,
+    /// All the data in the longest windows, unless no run had to be cut shorter for training.
+    pub(super) uncut: Vec<Window<'a>>,
+    /// The most samples in a window for training, and in an uncut one.
+    pub(super) lengths: (usize, usize),
 }
 
 impl<'a> Sample<'a> {
@@ -17,10 +21,16 @@ impl<'a> Sample<'a> {
         const MOST_HELD_BACK: usize = 12_000;
         const ENOUGH_WINDOWS: usize = 60;
         let total: usize = runs.iter().map(Trajectory::samples).sum();
-        let windows = runs.iter().flat_map(|run| Window::whole(run).split((total / 20).max(32).min(longest)));
-        let (ordered, extremes) = spread(windows.filter(|window| window.len() > order).collect());
+        let cut = |most: usize| {
+            let windows = runs.iter().flat_map(|run| Window::whole(run).split(most));
+            spread(windows.filter(|window| window.len() > order).collect())
+        };
+        let lengths = ((total / 20).clamp(32, 2048).min(longest), longest);
+        let (ordered, extremes) = cut(lengths.0);
+        let is_cut = lengths.0 < longest && runs.iter().any(|run| run.samples() > lengths.0);
+        let uncut = if is_cut { cut(longest).0 } else { Vec::new() };
         // The extremes stay in training, so that the scores measure interpolation. So does a scarce sample.
-        let mut sample = Self { training: Vec::new(), held_back: Vec::new() };
+        let mut sample = Self { training: Vec::new(), held_back: Vec::new(), uncut, lengths };
         let mut room = if ordered.len() >= 5 { MOST_HELD_BACK.min(total / 5) } else { 0 };
         for (place, window) in ordered.into_iter().enumerate() {
             let enough = sample.held_back.len() >= ENOUGH_WINDOWS;

@@ -3,6 +3,7 @@
 use occupation::Hold;
 use rayon::prelude::*;
 
+use super::Auto;
 use super::banded::Mix;
 use super::dictionary::{Dictionary, Frontier, KernelFamily};
 use super::progress::Checkpoint;
@@ -32,7 +33,7 @@ pub(super) struct RowFit {
 
 impl RowFit {
     /// The fit with no learned terms.
-    pub(super) fn empty(known: &Field, row: usize, family: KernelFamily) -> Self {
+    fn empty(known: &Field, row: usize, family: KernelFamily) -> Self {
         let mix = Mix { ratio: 1e-3, variance: 1.0, cost: f64::INFINITY, errors: Whiteness::default() };
         Self { row, family, field: known.clone(), mix, complexity: 0.0 }
     }
@@ -60,18 +61,105 @@ impl RowFit {
     }
 }
 
+/// The rule, and for each learned row its fit in each family that was worth trying.
+pub(super) fn all_rows(
+    settings: &Auto,
+    dictionary: &Dictionary,
+    pieces: &[Piece],
+) -> Result<(Rule, Vec<Vec<RowFit>>)> {
+    const ROUNDS: usize = 32;
+    let frame = &dictionary.frame;
+    let search = |fraction| Search {
+        dictionary,
+        ridge: settings.ridge,
+        checkpoint: settings.observer.at("choosing terms", fraction),
+    };
+    let grow = |pieces, rule, fits: &[RowFit], rounds, fraction| {
+        let regression = Regression::new(pieces, frame, rule);
+        fits.par_iter()
+            .with_max_len(1)
+            .map(|fit| search(fraction).grow(&regression, fit, rounds))
+            .collect::<Result<Vec<_>>>()
+    };
+    let known = Field::new(frame, Vec::new(), Vec::new(), settings.known.clone());
+    let first = settings.family.unwrap_or(KernelFamily::Polynomial);
+    let mut fits: Vec<RowFit> = frame.learned().map(|row| RowFit::empty(&known, row, first)).collect();
+    let mut rule =
+        Rule { hold: settings.hold.unwrap_or_default(), points: settings.quadrature_order.unwrap_or(8) };
+
+    // A rule is judged by a rough model first, and again by the grown one.
+    let total: usize = pieces.iter().map(|piece| piece.full.samples()).sum();
+    let few = &pieces[..(pieces.len() * 800 * frame.n().max(2)).div_ceil(total).min(pieces.len())];
+    fits = grow(few, rule, &fits, 2, 0.02)?;
+    for pass in 0..2 {
+        let (before, is_close) = (rule, fits.iter().all(|fit| fit.error() < 30.0 * EXACT));
+        if pass > 0 && is_close {
+            break;
+        }
+        if settings.hold.is_none() && frame.m() > 0 && !is_close {
+            let holds = [Hold::Smooth, Hold::Linear, Hold::Zero].map(|hold| Rule { hold, ..rule });
+            rule = search(0.05).best_rule(pieces, &fits, rule, &holds)?;
+        }
+        if settings.quadrature_order.is_none() {
+            rule = search(0.05).best_rule(
+                few,
+                &fits,
+                rule,
+                &[4, 8, 12].map(|points| Rule { points, ..rule }),
+            )?;
+        }
+        trace!("rule {rule:?}");
+        if pass == 0 || rule != before {
+            fits = grow(pieces, rule, &fits, ROUNDS, 0.1)?;
+        }
+    }
+
+    if settings.family.is_none() && settings.kernel.is_none() {
+        // Polynomials that explain all but rounding need no rival. One without curvature needs none yet, and
+        // any that it comes to need is to be bounded.
+        let mut rivals = Vec::new();
+        for fit in fits.iter_mut().filter(|fit| fit.error() > EXACT) {
+            match fit.degree() {
+                0 | 1 => fit.family = KernelFamily::Smooth,
+                _ => rivals.extend(
+                    [KernelFamily::Smooth, KernelFamily::Rough]
+                        .map(|family| RowFit::empty(&known, fit.row, family)),
+                ),
+            }
+        }
+        if !rivals.is_empty() {
+            fits.extend(grow(pieces, rule, &rivals, ROUNDS, 0.25)?);
+        }
+    }
+    for f in &fits {
+        trace!(
+            "row {} {:?} terms {} error {:.2e} {:?} complexity {:.0}",
+            f.row,
+            f.family,
+            f.field.basis.len(),
+            f.error(),
+            f.mix,
+            f.complexity
+        );
+    }
+    Ok((
+        rule,
+        frame.learned().map(|row| fits.iter().filter(|fit| fit.row == row).cloned().collect()).collect(),
+    ))
+}
+
 /// What every search of one fit shares.
 #[derive(Clone, Copy)]
-pub(super) struct Search<'a> {
-    pub(super) dictionary: &'a Dictionary,
-    pub(super) ridge: Option<f64>,
-    pub(super) checkpoint: Checkpoint<'a>,
+struct Search<'a> {
+    dictionary: &'a Dictionary,
+    ridge: Option<f64>,
+    checkpoint: Checkpoint<'a>,
 }
 
 impl Search<'_> {
     /// Alternates between offering the neighbours of the chosen terms, choosing among them, and estimating
     /// the noise, until that gains nothing. With no `rounds` it only refits the terms of `start`.
-    pub(super) fn grow(&self, regression: &Regression, start: &RowFit, rounds: usize) -> Result<RowFit> {
+    fn grow(&self, regression: &Regression, start: &RowFit, rounds: usize) -> Result<RowFit> {
         let (frame, row, rows) = (&self.dictionary.frame, start.row, regression.rows());
         let mut frontier = Frontier::new(row, start.family);
         let mut fit = start.clone();
@@ -81,17 +169,17 @@ impl Search<'_> {
         for round in 0..rounds.max(1) {
             self.checkpoint.pass()?;
             let chosen = fit.field.basis.terms();
-            let room = (60 + 10 * frame.n() + chosen.len()).min((rows / 3).saturating_sub(chosen.len()));
+            let room = (40 + 22 * frame.n() + chosen.len()).min((rows / 3).saturating_sub(chosen.len()));
             let pool = Basis::new(
                 frame.clone(),
-                frontier.propose(self.dictionary, chosen, if rounds == 0 { 0 } else { room }),
+                if rounds == 0 { chosen.to_vec() } else { frontier.propose(self.dictionary, chosen, room) },
             );
             let factor = regression
                 .factor(&pool, &residuals, &fit.mix)
                 .shifted(&fit.field.coefficients_of(pool.terms()));
             // The first residuals are the signal itself, whose correlation says nothing of the noise.
-            let strictness =
-                fit.strictness().min(if round == 0 && chosen.is_empty() { 5.0 } else { f64::INFINITY });
+            let most = if round == 0 && chosen.is_empty() { 5.0 } else { f64::INFINITY };
+            let strictness = if rounds == 0 { 0.0 } else { fit.strictness().min(most) };
             let criteria = Criteria {
                 strictness,
                 floor: floor / (1.0 + fit.mix.ratio),
@@ -119,7 +207,7 @@ impl Search<'_> {
                 floor.sqrt()
             );
             idle = if gain > 5.0 + 0.02 * rows as f64 / strictness { 0 } else { idle + 1 };
-            if idle >= if frontier.exhaustive || fit.error() < EXACT { 1 } else { 2 }
+            if idle >= if frontier.exhaustive || fit.error() < EXACT { 1 } else { 4 }
                 || fit.error().powi(2) < 1.5 * floor
             {
                 break;
@@ -129,13 +217,7 @@ impl Search<'_> {
     }
 
     /// The rule under which the fits' terms describe the pieces best. `current` stays unless clearly beaten.
-    pub(super) fn best_rule(
-        &self,
-        pieces: &[Piece],
-        fits: &[RowFit],
-        current: Rule,
-        others: &[Rule],
-    ) -> Result<Rule> {
+    fn best_rule(&self, pieces: &[Piece], fits: &[RowFit], current: Rule, others: &[Rule]) -> Result<Rule> {
         if others.iter().all(|&rule| rule == current) {
             return Ok(current);
         }
@@ -156,13 +238,4 @@ impl Search<'_> {
         }
         Ok(best)
     }
-}
-
-/// The rule with each hold, or with each order.
-pub(super) fn with_each_hold(rule: Rule) -> [Rule; 3] {
-    [Hold::Smooth, Hold::Linear, Hold::Zero].map(|hold| Rule { hold, ..rule })
-}
-
-pub(super) fn with_each_order(rule: Rule) -> [Rule; 3] {
-    [4, 8, 12].map(|points| Rule { points, ..rule })
 }

@@ -33,15 +33,21 @@ pub(super) fn posterior(
     // Below the chosen terms' rows stands what they leave of every other column.
     let triangle = penalised(factor, &order, |place| ridge(order[place]));
     let left = |place: usize| &triangle.as_slice()[place * triangle.nrows()..][kept..triangle.nrows()];
-    let doubt = |place: usize| {
-        let (term, size) = (&pool[order[place]], dot(left(place), left(place)));
-        let squared_score = dot(left(place), left(pool.len())).powi(2) / (size * variance);
-        let chance = 1.0 / (1.0 + ((dictionary.threshold(term) - squared_score) / 3.0).exp());
-        // Every entry keeps its constant, so that one found to be zero still has a deviation.
-        let rank = if term.factors().is_empty() { 2.0 } else { chance };
-        (rank, order[place], (size / (chance * (1.0 + squared_score))).sqrt())
+    let scored = |place: usize| {
+        let size = dot(left(place), left(place));
+        (order[place], size, dot(left(place), left(pool.len())).powi(2) / (size * variance))
     };
-    let mut doubts: Vec<_> = (kept..pool.len()).map(doubt).filter(|doubt| doubt.2.is_finite()).collect();
+    let rejected: Vec<_> = (kept..pool.len()).map(scored).filter(|(_, _, score)| score.is_finite()).collect();
+    // Squared scores average 1 where nothing is missing. Any excess shows many small terms.
+    let excess =
+        (rejected.iter().map(|(_, _, score)| score).sum::<f64>() / rejected.len() as f64 - 1.0).max(0.0);
+    let doubt = |&(j, size, score): &(usize, f64, f64)| {
+        let chance = 1.0 / (1.0 + ((dictionary.threshold(&pool[j]) - score) / 3.0).exp());
+        // Every entry keeps its constant, so that one found to be zero still has a deviation.
+        let rank = if pool[j].factors().is_empty() { 2.0 } else { chance };
+        (rank, j, (size / (chance * (1.0 + score) + excess)).sqrt())
+    };
+    let mut doubts: Vec<_> = rejected.iter().map(doubt).filter(|doubt| doubt.2.is_finite()).collect();
     doubts.sort_by(|a, b| b.0.total_cmp(&a.0));
     doubts.truncate(doubts.partition_point(|doubt| doubt.0 > 1.0) + (DOUBTS_PER_TERM * kept).clamp(10, 100));
 

@@ -6,26 +6,30 @@ use occupation::Trajectory;
 use super::banded::{Differences, Mix, Series};
 use crate::Result;
 use crate::field::signal;
+use crate::tracking::Window;
 
 /// The smoother takes the third derivative for noise, so it leaves accelerations alone.
 const ORDER: usize = 3;
 
 /// How much to smooth each position: the likeliest ratio of sensor noise to jerk.
-pub(super) fn smoothing(runs: &[Trajectory], step: f64) -> Vec<f64> {
-    let differences: Vec<Differences> =
-        runs.iter().map(|run| Differences::new(run.times(), ORDER, step)).collect();
+pub(super) fn smoothing(windows: &[Window], step: f64) -> Vec<f64> {
+    let differences =
+        |window: &Window| Differences::new(&window.run.times()[window.samples.clone()], ORDER, step);
+    let differences: Vec<Differences> = windows.iter().map(differences).collect();
     let ratio = |state: usize| {
-        let series: Vec<Series> = (runs.iter().zip(&differences))
-            .map(|(run, differences)| {
-                let values = differences.of(&signal(run.states(), state).collect::<Vec<_>>());
-                Series { differences, values, variances: differences.areas.clone() }
-            })
-            .collect();
+        let series = |(window, differences): (&Window, _)| {
+            let values = Differences::of(
+                differences,
+                &(0..window.len()).map(|k| window.state(k)[state]).collect::<Vec<_>>(),
+            );
+            Series { differences, values, variances: differences.areas.clone() }
+        };
+        let series: Vec<Series> = windows.iter().zip(&differences).map(series).collect();
         Some(Mix::estimate(&series, 1.0, f64::MIN_POSITIVE).ratio)
             .filter(|&ratio| ratio > 0.01)
             .unwrap_or(0.0)
     };
-    (0..runs[0].state_count()).map(ratio).collect()
+    (0..windows[0].run.state_count()).map(ratio).collect()
 }
 
 /// The run with smoothed positions, and their derivatives as further states.

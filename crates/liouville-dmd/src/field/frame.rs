@@ -120,6 +120,11 @@ impl Frame {
         self.n() - self.measured()..self.n()
     }
 
+    /// The typical size of a measured state's difference between samples, of the model's order.
+    pub(crate) fn difference_unit(&self, state: usize) -> f64 {
+        self.rates[self.learned().start + state] * self.step.powi(self.order as i32)
+    }
+
     /// `a − b` for one state, wrapped if it is an angle.
     pub(crate) fn difference(&self, state: usize, a: f64, b: f64) -> f64 {
         if self.angles.contains(&state) { wrap(a - b) } else { a - b }

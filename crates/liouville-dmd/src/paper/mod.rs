@@ -135,6 +135,15 @@ impl Paper {
     /// If a setting is out of range, the runs do not fit each other or the kernel, the kernel overflows, or
     /// the Gram matrix is too large.
     pub fn operator(&self, runs: &[Trajectory]) -> Result<FiniteRankOperator> {
+        Ok(self.operator_and(runs, || ())?.0)
+    }
+
+    /// The operator, and the result of other work that a second thread does during the serial decomposition.
+    fn operator_and<T: Send>(
+        &self,
+        runs: &[Trajectory],
+        meanwhile: impl FnOnce() -> T + Send,
+    ) -> Result<(FiniteRankOperator, T)> {
         check_ridge(self.ridge)?;
         if self.rank == Some(0) {
             return Err(setting("rank", "it must be at least 1"));
@@ -159,8 +168,18 @@ impl Paper {
         let increments = DMatrix::from_fn(n, runs.len(), |i, j| {
             runs[j].state(runs[j].samples() - 1)[i] - runs[j].state(0)[i]
         });
-        let inverse = GramInverse::new(&gram, self.ridge.unwrap_or(0.0), self.rank)?;
-        Ok(FiniteRankOperator { range: Arc::new(range), domain: Arc::new(domain), gram, inverse, increments })
+        let (inverse, other) =
+            rayon::join(|| GramInverse::new(&gram, self.ridge.unwrap_or(0.0), self.rank), meanwhile);
+        Ok((
+            FiniteRankOperator {
+                range: Arc::new(range),
+                domain: Arc::new(domain),
+                gram,
+                inverse: inverse?,
+                increments,
+            },
+            other,
+        ))
     }
 
     /// Fits a model to the runs.
@@ -175,8 +194,7 @@ impl Paper {
             let coverage = Coverage::of(&frame, (0..n).collect(), runs);
             (auto::diagnose(&frame, runs, &columns), coverage, frame)
         };
-        let (operator, (warnings, coverage, frame)) = rayon::join(|| self.operator(runs), survey);
-        let operator = operator?;
+        let (operator, (warnings, coverage, frame)) = self.operator_and(runs, survey)?;
         let sections = sections(&operator);
         let finite =
             |part: &Part| part.entries.iter().flat_map(|entry| &entry.weights).all(|w| w.is_finite());

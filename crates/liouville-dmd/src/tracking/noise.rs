@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::{Misfit, Track, Window};
 use crate::field::Frame;
 
-/// Differences below this fraction of a state's range are taken for rounding, and not modelled.
-const RESOLUTION: f64 = 5e-11;
+/// Errors below this fraction of a typical difference between samples are not worth modelling.
+const RESOLUTION: f64 = 5e-10;
 
 /// What the model does not explain, for each measured state.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -30,7 +30,8 @@ impl Noise {
     /// The least variance of a measurement.
     pub(crate) fn floor(frame: &Frame, state: usize) -> f64 {
         let span = frame.states[state];
-        (RESOLUTION * span.scale + 2.0 * f64::EPSILON * span.centre.abs()).powi(2)
+        (RESOLUTION * frame.difference_unit(state) + 4.0 * f64::EPSILON * (span.centre.abs() + span.scale))
+            .powi(2)
     }
 
     /// The sensor variance, per unit of process noise, at which a filter remembers this many samples.
