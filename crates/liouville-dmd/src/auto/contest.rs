@@ -61,6 +61,7 @@ fn is_risky(fit: &RowFit) -> bool {
 pub(super) struct Contest<'a> {
     pub(super) settings: &'a Auto,
     pub(super) dictionary: &'a Dictionary,
+    /// The regression's.
     pub(super) hold: Hold,
     pub(super) sample: &'a Sample<'a>,
     pub(super) judge: Judge<'a>,
@@ -188,8 +189,14 @@ impl Contest<'_> {
             .max_by(|a, b| a.redundancy().total_cmp(&b.redundancy()))
             .unwrap_or_default();
         let families = team.iter().map(|fit| fit.family).collect();
-        let mut candidate =
-            Candidate { field, families, noise: noise.clone(), scheme: Scheme::default(), errors };
+        let mut candidate = Candidate {
+            field,
+            families,
+            noise: noise.clone(),
+            scheme: Scheme::default(),
+            hold: self.hold,
+            errors,
+        };
         self.refiner(0.4).choose_scheme(&mut candidate, &self.sample.training);
         let (verdict, weighting) = (
             self.judge.judge(&candidate, &noise),
@@ -201,7 +208,7 @@ impl Contest<'_> {
 
     fn refiner(&self, fraction: f64) -> Refiner<'_> {
         let checkpoint = self.settings.observer.at("refining", fraction);
-        Refiner { dictionary: self.dictionary, hold: self.hold, ridge: self.settings.ridge, checkpoint }
+        Refiner { dictionary: self.dictionary, ridge: self.settings.ridge, checkpoint }
     }
 
     /// The entry refined on about so many samples of the windows, if that is wanted, affordable and possible.
@@ -222,7 +229,17 @@ impl Contest<'_> {
         // A few long windows would show too little of the state space.
         let windows = &windows
             [..prefix(windows, samples).len().max(if is_large(from) { 1 } else { 6 }).min(windows.len())];
-        let refined = self.refiner(fraction).refine(from.candidate.clone(), windows, aim)?;
+        let mut refined = self.refiner(fraction).refine(from.candidate.clone(), windows, aim)?;
+        let hold_is_open =
+            self.settings.hold.is_none() && self.dictionary.frame.m() > 0 && aim.memory.is_none();
+        if let Some(candidate) = refined.as_ref().filter(|candidate| hold_is_open && !candidate.is_exact())
+            && let Some(hold) = candidate.better_hold(windows)
+        {
+            refined = self
+                .refiner(fraction)
+                .refine(Candidate { hold, ..candidate.clone() }, windows, aim)?
+                .or(refined);
+        }
         Ok(refined.map(|candidate| {
             let likeliest = if aim.memory.is_some() { &from.likeliest } else { &candidate.noise }.clone();
             let (verdict, weighting) =

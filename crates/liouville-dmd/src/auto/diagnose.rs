@@ -57,6 +57,8 @@ pub(super) fn excitation(
         let warn = |kind, message| Some(Warning::new(kind, Some(name), message));
         let (low, high) = extent(runs.iter().flat_map(|run| signal(run.inputs(), input)));
         if high - low <= 1e-12 * high.abs() {
+            // Adding zero drops the sign of a negative one.
+            let low = low + 0.0;
             return warn(
                 WarningKind::ConstantInput,
                 format!(

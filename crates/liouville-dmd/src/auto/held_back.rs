@@ -1,6 +1,6 @@
 //! Judges a candidate by running it free over windows that it was not fitted to.
 
-use occupation::{Hold, SampledInput};
+use occupation::SampledInput;
 use rayon::prelude::*;
 
 use super::refine::Candidate;
@@ -22,13 +22,12 @@ pub(super) struct Verdict {
 
 pub(super) struct Judge<'a> {
     windows: &'a [Window<'a>],
-    hold: Hold,
     /// Each measured state's variance.
     variances: Vec<f64>,
 }
 
 impl<'a> Judge<'a> {
-    pub(super) fn new(windows: &'a [Window<'a>], hold: Hold, angles: &[usize]) -> Self {
+    pub(super) fn new(windows: &'a [Window<'a>], angles: &[usize]) -> Self {
         let variance = |i: usize| {
             let values = windows.iter().flat_map(|window| (0..window.len()).map(move |k| window.state(k)[i]));
             let first = windows[0].state(0)[i];
@@ -40,7 +39,7 @@ impl<'a> Judge<'a> {
                 .filter(|&variance: &f64| variance > 0.0)
                 .unwrap_or(1.0)
         };
-        Self { windows, hold, variances: (0..windows[0].run.state_count()).map(variance).collect() }
+        Self { windows, variances: (0..windows[0].run.state_count()).map(variance).collect() }
     }
 
     /// Each free run starts from the state that a filter with this `noise` has reached.
@@ -64,10 +63,10 @@ impl<'a> Judge<'a> {
     fn squares(&self, candidate: &Candidate, noise: &Noise, window: &Window) -> [Vec<f64>; 2] {
         let (frame, k) = (candidate.field.frame(), self.variances.len());
         let (n, mut tracker) =
-            (frame.n(), Tracker::new(&candidate.field, noise, candidate.scheme, self.hold));
+            (frame.n(), Tracker::new(&candidate.field, noise, candidate.scheme, candidate.hold));
         tracker.follow(window);
         let (mut flow, mut input) =
-            (Flow::new(&candidate.field, candidate.scheme), SampledInput::of(window.run, self.hold));
+            (Flow::new(&candidate.field, candidate.scheme), SampledInput::of(window.run, candidate.hold));
         // The filter needs some samples to find the state behind the noise.
         let first = (window.len() / 8).max(frame.order - 1);
         [window.len(), (window.len() / 8).max(4)].map(|horizon| {

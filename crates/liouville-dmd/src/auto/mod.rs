@@ -17,6 +17,7 @@ mod regression;
 mod sample;
 mod search;
 mod select;
+mod spikes;
 mod standardise;
 mod structure;
 mod tune;

@@ -10,6 +10,7 @@ use super::progress::Observer;
 use super::refine::Candidate;
 use super::regression::{self, Piece, Regression, Rule};
 use super::select::{Criteria, select};
+use super::spikes::SpikeFilter;
 use super::structure::Structure;
 use super::{uncertainty, velocity};
 use crate::error::check_len;
@@ -24,6 +25,7 @@ pub(super) struct Choices {
     pub(super) columns: Columns,
     pub(super) structure: Structure,
     pub(super) rule: Rule,
+    pub(super) spikes: SpikeFilter,
     /// For order 2, how much each position is smoothed to find first velocities.
     pub(super) smoothing: Vec<f64>,
     pub(super) window: Option<usize>,
@@ -88,9 +90,10 @@ struct Totals {
     coverage: Coverage,
     runs: usize,
     samples: usize,
-    /// The samples that the pilot could not follow, and those in runs too short to use.
+    /// The samples that the pilot could not follow, that lie in runs too short to use, and that are spikes.
     lost: usize,
     short: usize,
+    spikes: usize,
 }
 
 impl PartialFit {
@@ -111,6 +114,7 @@ impl PartialFit {
             (&mut ours.samples, theirs.samples),
             (&mut ours.lost, theirs.lost),
             (&mut ours.short, theirs.short),
+            (&mut ours.spikes, theirs.spikes),
         ] {
             *count = count.saturating_add(more);
         }
@@ -154,8 +158,9 @@ impl Plan {
         let (measured, inputs) = common_shape(runs)?;
         check_len("measured states", measured, frame.measured())?;
         check_len("inputs", inputs, frame.m())?;
-        let runs = unwrapped(runs, &frame.angles)?;
-        let (usable, short): (Vec<_>, Vec<_>) = runs.iter().partition(|run| run.samples() > frame.order);
+        let continuous = unwrapped(runs, &frame.angles)?;
+        let (pieces, spikes) = choices.spikes.apply(&continuous)?;
+        let (usable, short): (Vec<_>, Vec<_>) = pieces.iter().partition(|run| run.samples() > frame.order);
         let windows: Vec<Window> =
             usable.into_iter().flat_map(|run| Window::whole(run).split(choices.longest)).collect();
 
@@ -167,6 +172,7 @@ impl Plan {
             runs: runs.len(),
             samples: runs.iter().map(Trajectory::samples).sum(),
             lost: 0,
+            spikes,
             short: short.into_iter().map(Trajectory::samples).sum(),
         };
         let mut rest = &windows[..];
@@ -286,7 +292,14 @@ impl Choices {
 
     fn candidate(&self, noise: &Noise) -> Candidate {
         let (field, families) = (self.pilot.clone(), Vec::new());
-        Candidate { field, families, noise: noise.clone(), scheme: self.scheme, errors: self.errors }
+        Candidate {
+            field,
+            families,
+            noise: noise.clone(),
+            scheme: self.scheme,
+            hold: self.rule.hold,
+            errors: self.errors,
+        }
     }
 
     fn add_regression(
@@ -322,13 +335,8 @@ impl Choices {
                 }
                 None => *lost += window.len(),
             };
-        let (factor, shares) = self.candidate(noise).regress(
-            self.rule.hold,
-            basis,
-            windows,
-            || (self.coverage.clone(), 0),
-            visit,
-        );
+        let (factor, shares) =
+            self.candidate(noise).regress(basis, windows, || (self.coverage.clone(), 0), visit);
         totals.factors[0].merge(&factor);
         for (coverage, lost) in shares {
             totals.coverage.merge(&coverage);
@@ -370,7 +378,8 @@ impl Choices {
             as usize
             + frame.order;
         let dropped = [
-            (totals.lost, "the model could not follow them"),
+            (totals.spikes, "each is a spike far off its neighbours; check the sensor"),
+            (totals.lost, "the model could not follow them; check them for faults"),
             (totals.short, "their runs are too short to show an acceleration"),
         ];
         let dropped = dropped.into_iter().filter(|(count, _)| *count > 0).map(|(count, why)| {
@@ -423,6 +432,7 @@ impl Choices {
             && Columns::or_numbered(Some(&self.columns), k, frame.m(), frame.order).is_ok()
             && self.structure.is_valid(frame)
             && (2..=16).contains(&self.rule.points)
+            && self.spikes.0.len() == k
             && self.smoothing.len() == frame.n() - k
             && self.longest >= 2 * frame.order
             && self.noise.is_valid(frame)

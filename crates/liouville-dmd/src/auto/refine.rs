@@ -7,7 +7,7 @@ use super::dictionary::{Dictionary, Frontier, KernelFamily};
 use super::factor::Factor;
 use super::progress::Checkpoint;
 use super::sample::prefix;
-use super::search::MOST_TERMS;
+use super::search::{HOLDS, MOST_TERMS};
 use super::select::{Criteria, select};
 use crate::Result;
 use crate::field::{Basis, Field, Term};
@@ -21,13 +21,14 @@ pub(super) struct Candidate {
     pub(super) families: Vec<KernelFamily>,
     pub(super) noise: Noise,
     pub(super) scheme: Scheme,
+    pub(super) hold: Hold,
     /// Its standardised errors.
     pub(super) errors: Whiteness,
 }
 
 impl Candidate {
-    pub(super) fn tracker(&self, hold: Hold) -> Tracker<'_> {
-        Tracker::new(&self.field, &self.noise, self.scheme, hold)
+    pub(super) fn tracker(&self) -> Tracker<'_> {
+        Tracker::new(&self.field, &self.noise, self.scheme, self.hold)
     }
 
     /// The model's terms and their neighbours, with about `room` of those in all.
@@ -67,14 +68,13 @@ impl Candidate {
     /// or `None` if the filter diverged on it, in which case it adds no rows.
     pub(super) fn regress<S: Send>(
         &self,
-        hold: Hold,
         pool: &Basis,
         windows: &[Window],
         start: impl Fn() -> S + Sync,
         visit: impl Fn(&mut S, &Window, Option<(Misfit, &Track)>) + Sync,
     ) -> (Factor, Vec<S>) {
         let field = self.field.on(pool.terms().to_vec());
-        let state = || (Tracker::new(&field, &self.noise, self.scheme, hold), start());
+        let state = || (Tracker::new(&field, &self.noise, self.scheme, self.hold), start());
         let fill = |(tracker, state): &mut (Tracker, S), window: &Window, rows: &mut Vec<f64>| {
             let before = rows.len();
             let misfit = tracker.regress(window, rows);
@@ -88,6 +88,28 @@ impl Candidate {
         let (factor, states) =
             Factor::gather(pool.len(), windows, |w| w.len() * pool.frame().measured(), state, fill);
         (factor, states.into_iter().map(|state| state.1).collect())
+    }
+
+    /// The Gauss–Newton problem, and the misfit before its step.
+    fn step(&self, pool: &Basis, windows: &[Window]) -> (Factor, Misfit) {
+        let note = |all: &mut Vec<Misfit>, _: &Window, seen: Option<(Misfit, &Track)>| {
+            all.push(seen.map_or(Misfit { cost: f64::INFINITY, ..Misfit::default() }, |seen| seen.0));
+        };
+        let (factor, misfits) = self.regress(pool, windows, Vec::new, note);
+        (factor, misfits.into_iter().flatten().sum())
+    }
+
+    /// Another hold, if one step of the coefficients under it promises a clearly smaller misfit. This sees
+    /// through more noise than the regression's test.
+    pub(super) fn better_hold(&self, windows: &[Window]) -> Option<Hold> {
+        let promise = |hold: Hold| {
+            let (factor, misfit) = Self { hold, ..self.clone() }.step(&self.field.basis, windows);
+            misfit.cost - factor.r.column(factor.unknowns()).rows(0, factor.unknowns()).norm_squared()
+        };
+        let bar =
+            promise(self.hold) - 8.0 * self.errors.strictness(self.noise.process_share(self.field.frame()));
+        let others = HOLDS.into_iter().filter(|&hold| hold != self.hold).map(|hold| (promise(hold), hold));
+        others.filter(|(cost, _)| *cost < bar).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, hold)| hold)
     }
 }
 
@@ -103,7 +125,6 @@ pub(super) struct Aim {
 #[derive(Clone, Copy)]
 pub(super) struct Refiner<'a> {
     pub(super) dictionary: &'a Dictionary,
-    pub(super) hold: Hold,
     pub(super) ridge: Option<f64>,
     pub(super) checkpoint: Checkpoint<'a>,
 }
@@ -151,11 +172,7 @@ impl Refiner<'_> {
                 now.field.basis.terms().to_vec()
             };
             let pool = Basis::new(frame.clone(), pool);
-            let note = |all: &mut Vec<Misfit>, _: &Window, seen: Option<(Misfit, &Track)>| {
-                all.push(seen.map_or(Misfit { cost: f64::INFINITY, ..Misfit::default() }, |seen| seen.0));
-            };
-            let (factor, misfits) = now.regress(self.hold, &pool, windows, Vec::new, note);
-            let before: Misfit = misfits.into_iter().flatten().sum();
+            let (factor, before) = now.step(&pool, windows);
             now.errors = before.errors;
 
             let share = if aim.memory.is_some() { 1.0 } else { now.noise.process_share(frame) };
@@ -230,8 +247,7 @@ impl Refiner<'_> {
                 (place < kept).then(|| (window.clone(), std::mem::take(&mut tracker.track))),
             )
         };
-        let followed: Vec<_> =
-            windows.par_iter().enumerate().map_init(|| candidate.tracker(self.hold), one).collect();
+        let followed: Vec<_> = windows.par_iter().enumerate().map_init(|| candidate.tracker(), one).collect();
         (followed.iter().map(|one| one.0).sum(), followed.into_iter().filter_map(|one| one.1).collect())
     }
 
@@ -283,7 +299,7 @@ impl Refiner<'_> {
         let mut flows = [candidate.scheme, finer].map(|scheme| Flow::new(&candidate.field, scheme));
         let (mut squares, mut count) = (0.0, 0.0);
         for (place, (window, track)) in tracks.iter().enumerate() {
-            let mut input = SampledInput::of(window.run, self.hold);
+            let mut input = SampledInput::of(window.run, candidate.hold);
             for k in (place % stride..window.len() - 1).step_by(stride) {
                 let [coarse, fine] = flows.each_mut().map(|flow| {
                     let mut x = track.states()[k * n..][..n].to_vec();

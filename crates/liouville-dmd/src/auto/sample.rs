@@ -38,7 +38,7 @@ impl<'a> Sample<'a> {
                 && place >= extremes
                 && (place - extremes) % 3 == 0
                 && window.len() <= room
-                && window.len() > 2 * order
+                && window.len() >= 2 * order
             {
                 room -= window.len();
                 sample.held_back.push(window);

@@ -19,6 +19,8 @@ pub(super) const MOST_TERMS: usize = 250;
 /// A relative error below this means data without noise, and a basis that holds its dynamics.
 pub(super) const EXACT: f64 = 1e-5;
 
+pub(super) const HOLDS: [Hold; 3] = [Hold::Smooth, Hold::Linear, Hold::Zero];
+
 /// One row of [f g], fitted.
 #[derive(Debug, Clone)]
 pub(super) struct RowFit {
@@ -97,7 +99,7 @@ pub(super) fn all_rows(
             break;
         }
         if settings.hold.is_none() && frame.m() > 0 && !is_close {
-            let holds = [Hold::Smooth, Hold::Linear, Hold::Zero].map(|hold| Rule { hold, ..rule });
+            let holds = HOLDS.map(|hold| Rule { hold, ..rule });
             rule = search(0.05).best_rule(pieces, &fits, rule, &holds)?;
         }
         if settings.quadrature_order.is_none() {

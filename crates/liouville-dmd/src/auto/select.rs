@@ -68,14 +68,16 @@ pub(super) fn select(
 ) -> Selection {
     let priors = pool.iter().map(Dictionary::prior).collect();
     let thresholds = pool.iter().map(|term| criteria.strictness * dictionary.threshold(term)).collect();
-    let problem = Problem { factor, priors, thresholds, criteria };
+    // Kernel sections are nearly parallel, so they need large weights that cancel.
+    let least_ridge = if dictionary.frame.kernel.is_some() { 1e-16 } else { 1e-4 };
+    let problem = Problem { factor, priors, thresholds, criteria, least_ridge };
     let last = factor.unknowns();
     let unexplained = factor.r[(last, last)].powi(2).max(1e-12 * factor.r.column(last).norm_squared());
     let whole = problem.solve(Selection {
         kept: (0..last).collect(),
         coefficients: Vec::new(),
         variance: (unexplained / factor.rows.max(1) as f64).max(criteria.floor),
-        ridge: criteria.ridge.unwrap_or(1.0),
+        ridge: criteria.ridge.unwrap_or(1e4 * least_ridge),
     });
     if criteria.strictness == 0.0 {
         return whole.selection;
@@ -105,6 +107,7 @@ struct Problem<'a> {
     priors: Vec<f64>,
     thresholds: Vec<f64>,
     criteria: Criteria,
+    least_ridge: f64,
 }
 
 struct Solution {
@@ -138,7 +141,8 @@ impl Problem<'_> {
             let residual = (triangle[(count, count)].powi(2) - penalty * size).max(1e-3 * penalty * size);
             now.variance =
                 (residual / (self.factor.rows as f64 - determined).max(1.0)).max(self.criteria.floor);
-            now.ridge = self.criteria.ridge.unwrap_or((determined.max(1.0) / size).clamp(1e-4, 1e6));
+            now.ridge =
+                self.criteria.ridge.unwrap_or((determined.max(1.0) / size).clamp(self.least_ridge, 1e6));
             let matters = free > 0.01 || penalty * size > 0.01 * residual;
             adjustments += 1;
             if adjustments >= 8 || !matters || (now.variance * now.ridge / penalty).ln().abs() < 2.0 {

@@ -14,7 +14,9 @@ use super::contest::{Contest, Entry};
 use super::dictionary::Dictionary;
 use super::held_back::Judge;
 use super::plan::{Choices, Plan, piece};
+use super::regression::Rule;
 use super::sample::{Sample, prefix};
+use super::spikes::SpikeFilter;
 use super::standardise::standardise;
 use super::{Auto, diagnose, search, velocity};
 use crate::error::{check_ridge, setting};
@@ -30,6 +32,8 @@ pub(super) fn plan(settings: &Auto, runs: &[Trajectory]) -> Result<Plan> {
     let structure = settings.knowledge.resolve(order, order * measured, inputs)?;
     let mut warnings = diagnose::undeclared_angles(runs, &settings.angles, &columns);
     let runs = unwrapped(runs, &settings.angles)?;
+    let spikes = SpikeFilter::new(&runs);
+    let (runs, _) = spikes.apply(&runs)?;
     let longest = settings.window.unwrap_or(usize::MAX).min((8192 / measured).clamp(64, 4096));
     let sample = Sample::new(&runs, order, longest);
     let found = sample.training.iter().map(|window| window.len() - order).sum();
@@ -53,7 +57,7 @@ pub(super) fn plan(settings: &Auto, runs: &[Trajectory]) -> Result<Plan> {
     let (rule, fits) = search::all_rows(settings, &dictionary, &pieces)?;
 
     let judged = if sample.held_back.is_empty() { prefix(&sample.training, 4000) } else { &sample.held_back };
-    let judge = Judge::new(judged, rule.hold, &frame.angles);
+    let judge = Judge::new(judged, &frame.angles);
     let contest = Contest { settings, dictionary: &dictionary, hold: rule.hold, sample: &sample, judge };
     let (Entry { candidate, weighting, likeliest, verdict, .. }, longest) = contest.winner(&fits)?;
 
@@ -71,7 +75,8 @@ pub(super) fn plan(settings: &Auto, runs: &[Trajectory]) -> Result<Plan> {
     Ok(Plan(Choices {
         columns,
         structure: dictionary.structure.clone(),
-        rule,
+        rule: Rule { hold: candidate.hold, ..rule },
+        spikes,
         smoothing,
         window: settings.window,
         longest,
