@@ -16,6 +16,8 @@ pub enum Error {
     #[error(transparent)]
     Kernel(#[from] liouville_dmd::rkhs_kernels::KernelError),
     #[error(transparent)]
+    Runs(#[from] liouville_dmd::occupation::Error),
+    #[error(transparent)]
     Model(#[from] liouville_dmd::Error),
     #[error(transparent)]
     Figure(#[from] scldmd_plot::Error),
