@@ -5,6 +5,7 @@ use std::ops::RangeBounds;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use clap::ValueEnum;
 use liouville_dmd::rkhs_kernels::Linear;
 use liouville_dmd::{Auto, Hold, Model, Trajectory};
 use trajectory_io::{Clock, Layout, Reader};
@@ -22,7 +23,7 @@ pub(crate) struct Args {
     only: Option<Rig>,
 }
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, ValueEnum)]
 enum Rig {
     Silverbox,
     Emps,
@@ -35,10 +36,13 @@ type Unit = (&'static str, f64);
 impl Args {
     /// A rig that fails does not keep the others from running.
     pub(crate) fn run(&self) -> Result {
-        let rigs: [(_, fn(&Path) -> Result); 3] =
-            [(Rig::Silverbox, silverbox), (Rig::Emps, emps), (Rig::Pendulum, pendulum)];
-        let chosen = rigs.into_iter().filter(|(rig, _)| self.only.is_none_or(|only| only == *rig));
-        let errors = chosen.filter_map(|(_, run)| run(&self.data).err());
+        let chosen = self.only.map_or(Rig::value_variants().to_vec(), |rig| vec![rig]);
+        let run = |rig| match rig {
+            Rig::Silverbox => silverbox(&self.data),
+            Rig::Emps => emps(&self.data),
+            Rig::Pendulum => pendulum(&self.data),
+        };
+        let errors = chosen.into_iter().map(run).filter_map(Result::err);
         match errors.inspect(|error| eprintln!("error: {error}")).count() {
             0 => Ok(()),
             failed => Err(format!("{failed} of the rigs failed").into()),
