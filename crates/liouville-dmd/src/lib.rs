@@ -30,6 +30,7 @@ mod auto;
 mod columns;
 mod decomposition;
 mod error;
+mod export;
 mod field;
 mod linalg;
 mod model;
@@ -41,6 +42,7 @@ pub use auto::{Auto, KernelFamily, PartialFit, Plan, Progress};
 pub use columns::Columns;
 pub use decomposition::Decomposition;
 pub use error::{Error, Result};
+pub use export::ExportTarget;
 pub use model::{
     Evaluator, Feedback, HeldBack, Linearization, Method, Model, Score, Simulation, Stop, Summary,
     Validation, Validator,

@@ -10,7 +10,7 @@ mod values;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use commands::{columns, field, fit, inspect, linearize, simulate, validate};
+use commands::{columns, export, field, fit, inspect, linearize, simulate, validate};
 
 /// Learns a continuous-time model x' = f(x) + g(x)u from logs of states and inputs.
 #[derive(Parser)]
@@ -32,6 +32,7 @@ enum Command {
     Simulate(simulate::Args),
     Field(field::Args),
     Linearize(linearize::Args),
+    Export(export::Args),
 }
 
 fn main() -> ExitCode {
@@ -43,6 +44,7 @@ fn main() -> ExitCode {
         Command::Simulate(args) => args.run(),
         Command::Field(args) => args.run(),
         Command::Linearize(args) => args.run(),
+        Command::Export(args) => args.run(),
     };
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
 }

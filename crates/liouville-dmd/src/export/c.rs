@@ -1,0 +1,145 @@
+//! The C header.
+
+use super::formulas::Formulas;
+use super::graph::{Graph, Node, Syntax, Variable, ZERO, literal};
+use crate::{Model, Result};
+
+const SYNTAX: Syntax = Syntax {
+    namespace: "",
+    if_above: |[a, limit, then, otherwise]| format!("{a} > {limit} ? {then} : {otherwise}"),
+    assign: |name, value| format!("const double {name} = {value};"),
+};
+
+pub(super) fn header(model: &Model, formulas: Formulas, name: &str) -> Result<String> {
+    let (Formulas { mut graph, direct, sums }, n, m) = (formulas, model.state_count(), model.input_count());
+    let rates = |shares: &[Node]| (0..n).map(|i| (format!("xdot[{i}]"), shares[i])).collect::<Vec<_>>();
+    let mut tables = String::new();
+    let mut rhs = assignments(&graph, &rates(&direct), "=", 1)?;
+    let slopes = partials(&mut graph, &direct, m);
+    let mut jacobians = assignments(&graph, &slopes, "=", 1)?;
+    for (index, sum) in sums.iter().enumerate() {
+        let table = format!("{name}_table{index}");
+        tables += &definition(&table, &sum.table)?;
+        rhs += &sum_over(&graph, rates(&sum.shares), &table, sum.table.len())?;
+        let slopes = partials(&mut graph, &sum.shares, m);
+        jacobians += &sum_over(&graph, slopes, &table, sum.table.len())?;
+    }
+    let legend = legend(model);
+    // With a checksum in the guard, two models of one name clash, where the second would silently vanish.
+    let guard = format!("SCLDMD_{name}_{:08X}", checksum(tables.bytes().chain(rhs.bytes())));
+    Ok(format!(
+        "\
+/* The model xdot = f(x) + g(x) u, written by scldmd. C99 or C++; link with -lm.
+ *
+{legend} */
+#ifndef {guard}
+#define {guard}
+
+#include <math.h>
+
+enum {{ {name}_states = {n}, {name}_inputs = {m} }};
+{tables}
+/* Writes the derivative to xdot, which must not overlap x or u. With no inputs, u may be null. */
+static inline void {name}_rhs(const double *x, const double *u, double *xdot)
+{{
+    (void)x;
+    (void)u;
+{rhs}}}
+
+/* Writes a = d xdot / dx ({n} by {n}) and b = d xdot / du = g(x) ({n} by {m}), both row after row.
+ * They must not overlap x or u. With no inputs, u and b may be null. */
+static inline void {name}_jacobians(const double *x, const double *u, double *a, double *b)
+{{
+    (void)x;
+    (void)u;
+    (void)b;
+{jacobians}}}
+
+/* Advances x in place by the time dt under a constant u, in this many classical Runge-Kutta steps. */
+static inline void {name}_step(double *x, const double *u, double dt, int steps)
+{{
+    for (int step = 0; step < steps; ++step) {{
+        const double h = dt / steps;
+        double k1[{n}], k2[{n}], k3[{n}], k4[{n}], y[{n}];
+        {name}_rhs(x, u, k1);
+        for (int i = 0; i < {n}; ++i) y[i] = x[i] + 0.5 * h * k1[i];
+        {name}_rhs(y, u, k2);
+        for (int i = 0; i < {n}; ++i) y[i] = x[i] + 0.5 * h * k2[i];
+        {name}_rhs(y, u, k3);
+        for (int i = 0; i < {n}; ++i) y[i] = x[i] + h * k3[i];
+        {name}_rhs(y, u, k4);
+        for (int i = 0; i < {n}; ++i) x[i] += h / 6.0 * (k1[i] + 2.0 * (k2[i] + k3[i]) + k4[i]);
+    }}
+}}
+
+#endif
+"
+    ))
+}
+
+/// Each entry of `a` and `b`, with its share of the derivative.
+fn partials(graph: &mut Graph, shares: &[Node], inputs: usize) -> Vec<(String, Node)> {
+    let mut entries = Vec::new();
+    for (matrix, width, variable) in
+        [("a", shares.len(), Variable::State as fn(usize) -> Variable), ("b", inputs, Variable::Input)]
+    {
+        let columns: Vec<_> = (0..width).map(|j| graph.derivatives(shares, variable(j))).collect();
+        let entry = |k: usize| (format!("{matrix}[{k}]"), columns[k % width][k / width]);
+        entries.extend((0..shares.len() * width).map(entry));
+    }
+    entries
+}
+
+fn assignments(graph: &Graph, outputs: &[(String, Node)], operator: &str, depth: usize) -> Result<String> {
+    let nodes: Vec<Node> = outputs.iter().map(|output| output.1).collect();
+    let (statements, values) = graph.print(&nodes, &SYNTAX)?;
+    let stores = outputs.iter().zip(values).map(|((place, _), value)| format!("{place} {operator} {value};"));
+    Ok(statements.into_iter().chain(stores).map(|line| "    ".repeat(depth) + &line + "\n").collect())
+}
+
+/// A loop that adds the outputs for each row of a table.
+fn sum_over(graph: &Graph, mut outputs: Vec<(String, Node)>, table: &str, rows: usize) -> Result<String> {
+    outputs.retain(|output| output.1 != ZERO);
+    if outputs.is_empty() {
+        return Ok(String::new());
+    }
+    let body = assignments(graph, &outputs, "+=", 2)?;
+    Ok(format!(
+        "    for (long row = 0; row < {rows}; ++row) {{\n        const double *cell = {table}[row];\n{body}    }}\n"
+    ))
+}
+
+fn definition(name: &str, table: &[Vec<f64>]) -> Result<String> {
+    let mut text = format!(
+        "\n/* Each row is a kernel's centre, and then its weights. */\nstatic const double {name}[{}][{}] = {{\n",
+        table.len(),
+        table[0].len()
+    );
+    for row in table {
+        let cells = row.iter().map(|&value| literal(value)).collect::<Result<Vec<_>>>()?;
+        text += &format!("    {{{}}},\n", cells.join(", "));
+    }
+    Ok(text + "};\n")
+}
+
+/// Lines of a comment that say which signal is where.
+fn legend(model: &Model) -> String {
+    let states = model.state_names().into_iter().zip(model.state_ranges()).enumerate().map(|(i, state)| {
+        let (name, (low, high)) = state;
+        let angle = if model.angles().contains(&i) { ", an angle in radians" } else { "" };
+        format!(" * x[{i}] is \"{}\"{angle}; the data runs from {low:.3e} to {high:.3e}\n", inert(&name))
+    });
+    let input = |(i, name): (usize, &String)| format!(" * u[{i}] is \"{}\"\n", inert(name));
+    states.chain(model.columns().inputs().iter().enumerate().map(input)).collect()
+}
+
+/// The text without whatever could end a comment, open one, splice a line or start a trigraph.
+fn inert(text: &str) -> String {
+    let safe = |c: char| c.is_alphanumeric() || " _-+.,:;/()[]%^'=#".contains(c);
+    text.chars().map(|c| if safe(c) { c.to_string() } else { format!("<U+{:04X}>", u32::from(c)) }).collect()
+}
+
+/// FNV-1a, which unlike the standard library's hash is the same in every release.
+fn checksum(bytes: impl Iterator<Item = u8>) -> u32 {
+    bytes.fold(0x811c_9dc5, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+}

@@ -1,0 +1,71 @@
+//! A model as source code. `formulas` writes ẋ once, as a `graph`, and each target prints that.
+
+mod c;
+mod casadi;
+mod formulas;
+mod graph;
+mod kernel;
+
+use formulas::Formulas;
+
+use crate::error::setting;
+use crate::{Model, Result};
+
+/// With any suffix, a name stays within the 63 characters that C99 tells apart.
+const LONGEST_NAME: usize = 40;
+
+/// What [`Model::export`] writes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ExportTarget {
+    /// A C99 header, also valid C++, that allocates nothing and needs only libm. It defines
+    /// `<name>_rhs`, `<name>_jacobians` and the fixed-step integrator `<name>_step`.
+    C,
+    /// A Python module that needs only CasADi. Its `rhs` and `step` take SX, MX or numbers, and its
+    /// `function` builds a `casadi.Function`.
+    Casadi,
+}
+
+impl Model {
+    /// The source code of ẋ = f(x) + g(x)u, in the model's own units. `name` prefixes what it defines.
+    ///
+    /// ```
+    /// use liouville_dmd::{ExportTarget, Paper, Trajectory, nalgebra::dmatrix, rkhs_kernels::Linear};
+    ///
+    /// let run = Trajectory::autonomous(vec![0.0, 0.1, 0.2], dmatrix![1.0, 0.905, 0.819])?;
+    /// let header = Paper::new(Linear::new(1.0)?).fit(&[run])?.export(ExportTarget::C, "plant")?;
+    /// assert!(header.contains("void plant_rhs(const double *x, const double *u, double *xdot)"));
+    /// # Ok::<(), liouville_dmd::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the model holds a closure or a custom kernel, or its constants overflow, or `name` is not up to 40
+    /// ASCII letters and digits, starting with a letter, with single underscores between them.
+    pub fn export(&self, target: ExportTarget, name: &str) -> Result<String> {
+        check_name(name)?;
+        self.field.check_is_data("exported")?;
+        let formulas = Formulas::of(&self.field)?;
+        match target {
+            ExportTarget::C => c::header(self, formulas, name),
+            ExportTarget::Casadi => casadi::module(self, &formulas, name),
+        }
+    }
+}
+
+/// C reserves names that start with an underscore, and C++ and CasADi those that have two in a row.
+fn check_name(name: &str) -> Result<()> {
+    let is_word = |word: &str| !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric());
+    if name.len() <= LONGEST_NAME
+        && name.starts_with(|c: char| c.is_ascii_alphabetic())
+        && name.split('_').all(is_word)
+    {
+        return Ok(());
+    }
+    Err(setting(
+        "name",
+        format!(
+            "{name:?} cannot name a function; use up to {LONGEST_NAME} ASCII letters and digits, starting \
+             with a letter, with single underscores between them, as in `two_link_arm`"
+        ),
+    ))
+}
