@@ -14,9 +14,9 @@ pub(super) fn header(model: &Model, formulas: Formulas, name: &str) -> Result<St
     let (Formulas { mut graph, direct, sums }, n, m) = (formulas, model.state_count(), model.input_count());
     let rates = |shares: &[Node]| (0..n).map(|i| (format!("xdot[{i}]"), shares[i])).collect::<Vec<_>>();
     let mut tables = String::new();
-    let mut rhs = assignments(&graph, &rates(&direct), "=", 1)?;
+    let mut rhs = format!("    {{\n{}    }}\n", block(&graph, &rates(&direct), "=")?);
     let slopes = partials(&mut graph, &direct, m);
-    let mut jacobians = assignments(&graph, &slopes, "=", 1)?;
+    let mut jacobians = format!("    {{\n{}    }}\n", block(&graph, &slopes, "=")?);
     for (index, sum) in sums.iter().enumerate() {
         let table = format!("{name}_table{index}");
         tables += &definition(&table, &sum.table)?;
@@ -90,11 +90,12 @@ fn partials(graph: &mut Graph, shares: &[Node], inputs: usize) -> Vec<(String, N
     entries
 }
 
-fn assignments(graph: &Graph, outputs: &[(String, Node)], operator: &str, depth: usize) -> Result<String> {
+/// The statements that store the outputs. Each such block has a scope of its own, for its temporaries.
+fn block(graph: &Graph, outputs: &[(String, Node)], operator: &str) -> Result<String> {
     let nodes: Vec<Node> = outputs.iter().map(|output| output.1).collect();
     let (statements, values) = graph.print(&nodes, &SYNTAX)?;
     let stores = outputs.iter().zip(values).map(|((place, _), value)| format!("{place} {operator} {value};"));
-    Ok(statements.into_iter().chain(stores).map(|line| "    ".repeat(depth) + &line + "\n").collect())
+    Ok(statements.into_iter().chain(stores).map(|line| format!("        {line}\n")).collect())
 }
 
 /// A loop that adds the outputs for each row of a table.
@@ -103,7 +104,7 @@ fn sum_over(graph: &Graph, mut outputs: Vec<(String, Node)>, table: &str, rows: 
     if outputs.is_empty() {
         return Ok(String::new());
     }
-    let body = assignments(graph, &outputs, "+=", 2)?;
+    let body = block(graph, &outputs, "+=")?;
     Ok(format!(
         "    for (long row = 0; row < {rows}; ++row) {{\n        const double *cell = {table}[row];\n{body}    }}\n"
     ))
