@@ -27,6 +27,7 @@
 //! Nothing here prints or opens a file. Results do not depend on the number of rayon's threads.
 
 mod auto;
+mod closed_loop;
 mod columns;
 mod decomposition;
 mod error;
@@ -39,6 +40,7 @@ mod tracking;
 mod warning;
 
 pub use auto::{Auto, KernelFamily, PartialFit, Plan, Progress};
+pub use closed_loop::{ClosedLoop, Spectrum};
 pub use columns::Columns;
 pub use decomposition::Decomposition;
 pub use error::{Error, Result};
