@@ -5,12 +5,13 @@ mod failure;
 mod files;
 mod kernel;
 mod progress;
+mod report;
 mod values;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use commands::{columns, export, field, fit, inspect, linearize, simulate, validate};
+use commands::{columns, export, field, fit, inspect, linearize, simulate, spectrum, validate};
 
 /// Learns a continuous-time model x' = f(x) + g(x)u from logs of states and inputs.
 #[derive(Parser)]
@@ -32,6 +33,7 @@ enum Command {
     Simulate(simulate::Args),
     Field(field::Args),
     Linearize(linearize::Args),
+    Spectrum(Box<spectrum::Args>),
     Export(export::Args),
 }
 
@@ -44,6 +46,7 @@ fn main() -> ExitCode {
         Command::Simulate(args) => args.run(),
         Command::Field(args) => args.run(),
         Command::Linearize(args) => args.run(),
+        Command::Spectrum(args) => args.run(),
         Command::Export(args) => args.run(),
     };
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)

@@ -7,6 +7,7 @@ pub(crate) mod fit;
 pub(crate) mod inspect;
 pub(crate) mod linearize;
 pub(crate) mod simulate;
+pub(crate) mod spectrum;
 pub(crate) mod validate;
 
 use std::fmt::Display;

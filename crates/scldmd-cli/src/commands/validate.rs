@@ -5,6 +5,7 @@ use serde_json::json;
 
 use crate::failure::{Failure, Outcome, say};
 use crate::files::{self, ColumnArgs, ReadArgs};
+use crate::report::Report;
 
 /// Compare a model's predictions with measured runs
 #[derive(clap::Args)]
@@ -23,6 +24,9 @@ pub(crate) struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    /// Also write a self-contained page with charts of the predictions and of the model
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
     #[command(flatten)]
     columns: ColumnArgs,
     #[command(flatten)]
@@ -31,6 +35,9 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Outcome {
+        if let Some(path) = &self.report {
+            files::check_output(path, self.files.iter().chain([&self.model]))?;
+        }
         let model = files::load(&self.model)?;
         let data = self.read.runs(&self.files, &self.columns.layout_for(&model)?)?;
         let warmup = self.warmup.unwrap_or(model.warmup());
@@ -43,6 +50,20 @@ impl Args {
             .iter()
             .map(|errors| errors.row(0).iter().filter(|e| !e.is_nan()).count())
             .sum();
+        let how = self.horizon.map_or("in free run".into(), |samples| format!("up to {samples} ahead"));
+        let headline = format!("{predicted} samples predicted {how}, from {warmup} warm-up row(s)");
+        if let Some(path) = &self.report {
+            let report = Report {
+                model_file: &self.model,
+                files: &self.files,
+                model: &model,
+                data: &data,
+                validation: &validation,
+                warmup,
+                headline: &headline,
+            };
+            files::write(path, report.to_html()?.as_bytes())?;
+        }
         if self.json {
             let score = |(name, score): (_, &Score)| json!({"state": name, "rmse": score.rmse, "nrmse": score.nrmse, "r2": score.r2});
             super::print_json(&json!({
@@ -63,11 +84,8 @@ impl Args {
                 ]
             };
             let header = ["state", "RMSE", "NRMSE", "R2"].map(String::from).to_vec();
-            let how = self.horizon.map_or("in free run".into(), |samples| format!("up to {samples} ahead"));
             let table = super::table(&[header].into_iter().chain(scores().map(line)).collect::<Vec<_>>());
-            super::print(format_args!(
-                "{predicted} samples predicted {how}, from {warmup} warm-up row(s)\n{table}"
-            ))?;
+            super::print(format_args!("{headline}\n{table}"))?;
         }
         if validation.left_coverage() {
             say("warning", "the predictions leave the region that the training data covers");
