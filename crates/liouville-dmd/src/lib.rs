@@ -27,9 +27,11 @@
 //! Nothing here prints or opens a file. Results do not depend on the number of rayon's threads.
 
 mod auto;
+mod closed_loop;
 mod columns;
 mod decomposition;
 mod error;
+mod export;
 mod field;
 mod linalg;
 mod model;
@@ -38,9 +40,11 @@ mod tracking;
 mod warning;
 
 pub use auto::{Auto, KernelFamily, PartialFit, Plan, Progress};
+pub use closed_loop::{ClosedLoop, Spectrum};
 pub use columns::Columns;
 pub use decomposition::Decomposition;
 pub use error::{Error, Result};
+pub use export::ExportTarget;
 pub use model::{
     Evaluator, Feedback, HeldBack, Linearization, Method, Model, Score, Simulation, Stop, Summary,
     Validation, Validator,

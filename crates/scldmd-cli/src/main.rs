@@ -5,12 +5,13 @@ mod failure;
 mod files;
 mod kernel;
 mod progress;
+mod report;
 mod values;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use commands::{columns, field, fit, inspect, linearize, simulate, validate};
+use commands::{columns, export, field, fit, inspect, linearize, simulate, spectrum, validate};
 
 /// A small fit lasts milliseconds, a third of which the system's allocator spends on page faults.
 #[global_allocator]
@@ -36,6 +37,8 @@ enum Command {
     Simulate(simulate::Args),
     Field(field::Args),
     Linearize(linearize::Args),
+    Spectrum(Box<spectrum::Args>),
+    Export(export::Args),
 }
 
 fn main() -> ExitCode {
@@ -47,6 +50,8 @@ fn main() -> ExitCode {
         Command::Simulate(args) => args.run(),
         Command::Field(args) => args.run(),
         Command::Linearize(args) => args.run(),
+        Command::Spectrum(args) => args.run(),
+        Command::Export(args) => args.run(),
     };
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
 }

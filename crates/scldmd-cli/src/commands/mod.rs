@@ -1,11 +1,13 @@
 //! One module per subcommand, each with its arguments and a `run`.
 
 pub(crate) mod columns;
+pub(crate) mod export;
 pub(crate) mod field;
 pub(crate) mod fit;
 pub(crate) mod inspect;
 pub(crate) mod linearize;
 pub(crate) mod simulate;
+pub(crate) mod spectrum;
 pub(crate) mod validate;
 
 use std::fmt::Display;
