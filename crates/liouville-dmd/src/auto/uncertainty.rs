@@ -42,7 +42,7 @@ pub(super) fn posterior(
     let excess =
         (rejected.iter().map(|(_, _, score)| score).sum::<f64>() / rejected.len() as f64 - 1.0).max(0.0);
     let doubt = |&(j, size, score): &(usize, f64, f64)| {
-        let chance = 1.0 / (1.0 + ((dictionary.threshold(&pool[j]) - score) / 3.0).exp());
+        let chance = 1.0 / (1.0 + ((dictionary.threshold(&pool[j]) - score) / 4.0).exp());
         // Every entry keeps its constant, so that one found to be zero still has a deviation.
         let rank = if pool[j].factors().is_empty() { 2.0 } else { chance };
         (rank, j, (size / (chance * (1.0 + score) + excess)).sqrt())

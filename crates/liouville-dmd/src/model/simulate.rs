@@ -227,8 +227,9 @@ impl Model {
         )?];
         let run = unwrapped(&run, &frame.angles)?;
         let mut tracker = Tracker::new(&self.field, &self.noise, self.scheme, self.hold);
-        tracker.follow(&Window { run: &run[0], samples: samples.clone() });
-        let smoothed = tracker.track.smoothed(frame);
+        let window = Window { run: &run[0], samples: samples.clone() };
+        tracker.follow(&window);
+        let smoothed = tracker.track.smoothed(frame, &window).states;
         if smoothed.iter().any(|value| !value.is_finite()) {
             return Err(Error::Numerical("the model diverges within the warm-up rows"));
         }

@@ -172,6 +172,38 @@ impl<'a> Flow<'a> {
         }
     }
 
+    /// After [`linearise`](Self::linearise) at `point`, adds to `end` what the uncertainty P of that point
+    /// adds to the expected path through the field's curvature: about h tr(P ∇²F) / 2. Without this, noise
+    /// biases the estimate by its variance.
+    pub(super) fn add_curvature(&mut self, h: f64, point: &[f64], covariance: &[f64], end: &mut [f64]) {
+        let (n, frame) = (point.len(), self.field.frame());
+        let Stages { work, state, inputs, slopes, scratch: root, .. } = &mut self.stages;
+        let (u, (centre, moved)) = (&inputs[..frame.m()], slopes[..2 * n].split_at_mut(n));
+        self.field.rhs(point, u, &mut work[0], centre);
+        root.copy_from_slice(covariance);
+        // Each step of Cholesky's method yields a direction, along which three-point Gauss–Hermite averages F.
+        for a in 0..n {
+            let pivot = root[a * n + a];
+            if pivot <= 1e-6 * covariance[a * n + a].abs() {
+                continue;
+            }
+            for sign in [-1.0, 1.0] {
+                state.copy_from_slice(point);
+                axpy(&mut state[a..], sign * (3.0 / pivot).sqrt(), &root[a * n + a..]);
+                self.field.rhs(state, u, &mut work[0], moved);
+                for row in frame.learned() {
+                    let change = h * (moved[row] - centre[row]) / 6.0;
+                    end[row] += change;
+                    if frame.order == 2 {
+                        end[row - n / 2] += change * h / 2.0;
+                    }
+                }
+            }
+            let (above, below) = root.split_at_mut((a + 1) * n);
+            below.chunks_exact_mut(n).for_each(|row| axpy(row, -row[a] / pivot, &above[a * n..]));
+        }
+    }
+
     fn steps(&self, length: f64) -> usize {
         /// A longer gap says little about the dynamics, and must not cost without bound.
         const LONGEST_GAP: f64 = 64.0;

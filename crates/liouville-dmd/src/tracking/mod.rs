@@ -3,14 +3,17 @@
 mod filter;
 mod flow;
 mod noise;
+mod smoother;
+mod tracker;
 mod whiteness;
 
 use std::ops::Range;
 
-pub(crate) use filter::{Misfit, Track, Tracker};
+pub(crate) use filter::{Misfit, Track};
 pub(crate) use flow::{Flow, Scheme};
 pub(crate) use noise::{Noise, process_share};
 use occupation::Trajectory;
+pub(crate) use tracker::Tracker;
 pub(crate) use whiteness::Whiteness;
 
 /// Consecutive samples of a run. The input is still interpolated from the samples around them.
