@@ -135,9 +135,9 @@ def solve(problem: tuple[Array, Array], threshold: float) -> Array:
     return np.asarray(ps.STLSQ(threshold=threshold, alpha=1e-6).fit(*problem).coef_)
 
 
-def choose(runs: Runs, forms: tuple[Form, ...]) -> Settings:
+def choose(held_out: HeldOut, forms: tuple[Form, ...]) -> Settings:
     """Searches the libraries, then the forms, then the libraries again, each at every threshold."""
-    held_out, n, m = HeldOut(runs), runs.x.shape[2], runs.u.shape[2]
+    n, m = held_out.training.x.shape[2], held_out.training.u.shape[2]
 
     @cache
     def trial(settings: Settings) -> tuple[float, Settings]:
@@ -163,11 +163,15 @@ def tune(runs: Runs, forms: tuple[Form, ...]) -> Tuned:
     with warnings.catch_warnings():
         # Poor candidates warn that they are ill conditioned or empty, and then lose on their score.
         warnings.simplefilter("ignore")
-        start = time.perf_counter()
-        settings = choose(runs, forms)
+        start, held_out = time.perf_counter(), HeldOut(runs)
+        settings = choose(held_out, forms)
+        trial = solve(regression(held_out.training, settings), settings.threshold)
+        integrals = held_out.integrals(features(settings.library, held_out.points, runs.u.shape[2]))
         tuned = time.perf_counter()
-        coefficients = solve(regression(runs, settings), settings.threshold)
+        refit = solve(regression(runs, settings), settings.threshold)
         end = time.perf_counter()
+    # On a nearly collinear library, more data can tip the thresholding to a much worse set of terms.
+    coefficients = min(refit, trial, key=lambda c: held_out.score(integrals @ c.T))
 
     def field(points: Array) -> Array:
         return coefficients @ features(settings.library, points, runs.u.shape[2])
