@@ -52,7 +52,7 @@ pub(super) fn add_to(page: &mut Page, model: &Model) -> Outcome {
     chosen.truncate(MOST_CHARTS);
     chosen.sort_by_key(|&(_, (row, column), axis)| (column, row, axis));
 
-    let columns = if n % 2 == 0 && n <= 4 { 4 } else { 3 };
+    let columns = if matches!(n, 2 | 4) { 4 } else { 3 };
     let draw = |&(_, entry, axis): &(usize, Entry, usize)| {
         // An entry's slices share one scale, so that a ripple does not look like a trend. Beyond the data a
         // model can grow without bound, so that part does not set it.
