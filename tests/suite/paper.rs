@@ -4,7 +4,7 @@ use liouville_dmd::rkhs_kernels::{AnyKernel, ExpDot, Gaussian, VectorKernel};
 use liouville_dmd::{Decomposition, Error, Paper, Trajectory};
 use nalgebra::{DMatrix, DVector};
 use proptest::prelude::*;
-use scldmd_demo::systems::System;
+use scldmd_demo::systems::{System, duffing_runs};
 use serde_json::Value;
 use trajectory_io::{Clock, Layout, Reader};
 
@@ -35,7 +35,7 @@ fn it_matches_the_reference_values() {
     let runs = Reader::new().trajectories([format!("{REFERENCE}.csv")], &layout).unwrap().into_trajectories();
     let expected: Value =
         serde_json::from_str(&std::fs::read_to_string(format!("{REFERENCE}.json")).unwrap()).unwrap();
-    let kernels: [(&str, fn(f64) -> AnyKernel); 2] = [
+    let kernels: [(_, fn(f64) -> AnyKernel); 2] = [
         ("exp-dot", |mu| ExpDot::new(mu).unwrap().into()),
         ("gaussian", |mu| Gaussian::new(mu).unwrap().into()),
     ];
@@ -90,7 +90,7 @@ fn the_operator_differentiates_a_function_along_the_flow() {
 
 #[test]
 fn the_duffing_error_is_of_the_papers_order() {
-    assert!(duffing_error(&paper().fit(&duffing(225, 1)).unwrap()) < 2e-3);
+    assert!(duffing_error(&paper().fit(&duffing_runs(0, 15).unwrap()).unwrap()) < 2e-3);
 }
 
 #[test]

@@ -9,6 +9,8 @@ use nalgebra::{Complex, DMatrix, DVector};
 
 use crate::{Error, Result};
 
+type C64 = Complex<f64>;
+
 const NO_CONVERGENCE: Error = Error::Numerical("a matrix decomposition did not converge");
 
 pub(crate) fn view(matrix: &DMatrix<f64>) -> MatRef<'_, f64> {
@@ -66,7 +68,7 @@ pub(crate) fn symmetric_eigen(matrix: &DMatrix<f64>) -> Result<(DVector<f64>, DM
 }
 
 /// Eigenvalues and eigenvectors of any square matrix.
-pub(crate) fn eigen(matrix: &DMatrix<f64>) -> Result<(Vec<Complex<f64>>, DMatrix<Complex<f64>>)> {
+pub(crate) fn eigen(matrix: &DMatrix<f64>) -> Result<(Vec<C64>, DMatrix<C64>)> {
     crate::error::check_finite("a matrix to decompose", matrix.as_slice())?;
     let eigen = view(matrix).eigen().map_err(|_| NO_CONVERGENCE)?;
     Ok((eigen.S().column_vector().iter().copied().collect(), owned(eigen.U())))

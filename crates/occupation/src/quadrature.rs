@@ -45,7 +45,7 @@ impl Quadrature {
         let len = times.len();
         match self {
             Self::Centred(points) => stencil::centred(times, k, points),
-            Self::Simpson if len % 2 == 0 && len >= 4 && k + 4 >= len => len - 4..len,
+            Self::Simpson if len.is_multiple_of(2) && len >= 4 && k + 4 >= len => len - 4..len,
             Self::Simpson if len > 2 => k - k % 2..k - k % 2 + 3,
             Self::Simpson | Self::Trapezoid => k..k + 2,
         }

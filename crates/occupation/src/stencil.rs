@@ -65,8 +65,8 @@ impl Lagrange {
     /// Every polynomial's value at s, then zeros.
     pub(crate) fn eval(&self, s: f64) -> [f64; MOST_POINTS] {
         let (mut values, mut before, mut after) = ([0.0; MOST_POINTS], 1.0, 1.0);
-        for i in 0..self.len {
-            values[i] = self.weights[i] * before;
+        for (i, value) in values[..self.len].iter_mut().enumerate() {
+            *value = self.weights[i] * before;
             before *= s - self.nodes[i];
         }
         for i in (0..self.len).rev() {

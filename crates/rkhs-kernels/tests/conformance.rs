@@ -92,9 +92,9 @@ proptest! {
         for k in kernels {
             let mut gradient = [0.0; 3];
             k.gradient(&x, &y, &mut gradient);
-            for axis in 0..3 {
+            for (axis, slope) in gradient.into_iter().enumerate() {
                 let at = |step: f64| k.eval(&std::array::from_fn::<_, 3, _>(|i| x[i] + if i == axis { step } else { 0.0 }), &y);
-                prop_assert!(close(gradient[axis], (at(1e-6) - at(-1e-6)) / 2e-6, 1e-6), "{k}");
+                prop_assert!(close(slope, (at(1e-6) - at(-1e-6)) / 2e-6, 1e-6), "{k}");
             }
         }
     }

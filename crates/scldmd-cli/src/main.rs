@@ -2,6 +2,7 @@
 
 mod commands;
 mod failure;
+mod feedback;
 mod files;
 mod kernel;
 mod progress;

@@ -117,7 +117,7 @@ fn a_messy_file_gives_the_same_model() {
     let folder = Folder::fitted();
     let rows = log(600, |_, t, [x, v], u| format!("{t};{x};{v};{u};\r").replace('.', ","));
     folder.write("messy.csv", &format!("\u{feff}Rig 3\r\n\r\nt;p;v;u;\r\ns;m;m/s;N;\r\n{rows}"));
-    folder.ok("fit messy.csv --time T --state P,V --input U -o messy.json");
+    folder.ok("fit messy.csv --time t --state 2,v --input u -o messy.json");
     assert!(folder.read("messy.json") == folder.read("model.json"));
     assert!(folder.ok("columns messy.csv").contains("m/s"));
 }

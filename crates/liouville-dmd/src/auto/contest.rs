@@ -115,11 +115,28 @@ impl Contest<'_> {
             // Refining a large model takes long, so it must show promise first.
             if plain.verdict.error < if is_large(&plain) { 0.9 } else { 3.0 } * unrefined {
                 let rival = entry(plain, team, 0.4 + 0.04 * place as f64)?;
-                let margin = if team.iter().any(|fit| is_risky(fit)) { 1.15 } else { DRAW };
-                best = if margin * rival.verdict.error < best.verdict.error { rival } else { best };
+                let risky = team.iter().any(|fit| is_risky(fit));
+                let margin = if risky { 1.15 } else { DRAW };
+                let is_likelier = || {
+                    !risky
+                        && DRAW * best.verdict.error > rival.verdict.error
+                        && self.is_likelier(&rival, &best)
+                };
+                best = if margin * rival.verdict.error < best.verdict.error || is_likelier() {
+                    rival
+                } else {
+                    best
+                };
             }
         }
         Ok(best)
+    }
+
+    /// Breaks a draw, which is what held-back sensor noise makes of most differences.
+    fn is_likelier(&self, rival: &Entry, best: &Entry) -> bool {
+        let windows = &self.sample.training[..rival.windows.min(best.windows)];
+        let length = |entry: &Entry| self.refiner(0.5).description_length(&entry.candidate, windows);
+        rival.is_refined() && best.is_refined() && length(rival) < length(best)
     }
 
     /// Moves from the error of one step towards that of a simulation, for as long as that helps.

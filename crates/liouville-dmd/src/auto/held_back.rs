@@ -72,7 +72,7 @@ impl<'a> Judge<'a> {
         [window.len(), (window.len() / 8).max(4)].map(|horizon| {
             let (mut sums, mut x) = (vec![0.0; k + 1], vec![0.0; n]);
             for t in first..window.len() - 1 {
-                if (t - first) % horizon == 0 {
+                if (t - first).is_multiple_of(horizon) {
                     x.copy_from_slice(&tracker.track.states()[t * n..][..n]);
                 }
                 flow.advance(window, t, &mut input, &mut x);

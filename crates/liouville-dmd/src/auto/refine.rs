@@ -238,6 +238,14 @@ impl Refiner<'_> {
         Ok(Some(now))
     }
 
+    /// The misfit plus the price of the terms, in units of χ².
+    pub(super) fn description_length(&self, candidate: &Candidate, windows: &[Window]) -> f64 {
+        let misfit = self.follow(candidate, windows).0;
+        let price: f64 =
+            candidate.field.basis.terms().iter().map(|term| self.dictionary.threshold(term)).sum();
+        misfit.cost + price * misfit.errors.strictness(candidate.noise.process_share(&self.dictionary.frame))
+    }
+
     /// The misfit on all the windows, and the tracks of those on which noise is estimated.
     fn follow<'w>(&self, candidate: &Candidate, windows: &[Window<'w>]) -> (Misfit, Tracks<'w>) {
         let kept = prefix(windows, NOISE_SAMPLES).len();

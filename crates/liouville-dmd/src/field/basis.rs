@@ -8,7 +8,13 @@ use std::sync::Arc;
 use rkhs_kernels::Kernel;
 
 use super::term::{MOST_FACTORS, WAVE_REACH};
-use super::{Frame, Profile, Shape, Term};
+use super::{Frame, Profile, Shape, Span, Term};
+
+/// The points in a block: four AVX-512 registers, which hides the latency of a recurrence.
+pub(super) const LANES: usize = 32;
+
+/// One value for each point of a block.
+pub(super) type Lanes = [f64; LANES];
 
 /// Table entries that are computed together.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -145,39 +151,86 @@ impl Basis {
     #[inline]
     pub(crate) fn set_state<const SLOPES: bool>(&self, x: &[f64], table: &mut Table) {
         for (series, range) in &self.series {
-            let (values, slopes) = (&mut table.values[range.clone()], &mut table.slopes[range.clone()]);
-            match *series {
-                Series::Powers { axis } => {
-                    let span = self.frame.states[axis];
-                    chebyshev::<SLOPES>(span.standardise(x[axis]), span.scale.recip(), values, slopes);
-                }
-                Series::Waves { axis } => {
-                    let (span, frequency) = (self.frame.states[axis], FRAC_PI_2 / WAVE_REACH);
-                    let (sin, cos) =
-                        (frequency * span.standardise(x[axis]).clamp(-WAVE_REACH, WAVE_REACH)).sin_cos();
-                    chebyshev::<SLOPES>(sin, cos * frequency / span.scale, values, slopes);
-                }
-                Series::Harmonics { axis } => {
-                    let ((sin, cos), mut turn) = (x[axis].sin_cos(), [1.0, 0.0]);
-                    for (k, (value, slope)) in
-                        values.chunks_exact_mut(2).zip(slopes.chunks_exact_mut(2)).enumerate()
-                    {
-                        value.copy_from_slice(&turn);
-                        if SLOPES {
-                            slope.copy_from_slice(&[-(k as f64) * turn[1], k as f64 * turn[0]]);
-                        }
-                        turn = [turn[0] * cos - turn[1] * sin, turn[1] * cos + turn[0] * sin];
-                    }
-                }
-                Series::Step { axis, level, position } => {
-                    let (span, sharpness) = (self.frame.states[axis], f64::from(1_u32 << level.min(31)));
-                    // tanh through exp, which is several times faster and as accurate in absolute terms.
-                    let argument = sharpness * span.standardise(x[axis]) - f64::from(position);
-                    values[0] = 1.0 - 2.0 / ((2.0 * argument.clamp(-20.0, 20.0)).exp() + 1.0);
-                    slopes[0] = (1.0 - values[0] * values[0]) * sharpness / span.scale;
-                }
-                Series::Landmark(index) => values[0] = self.landmark(index, x, None, &mut table.masked),
+            self.set_series::<SLOPES>(series, range, x, table);
+        }
+    }
+
+    /// As [`set_input`](Self::set_input) and [`set_state`](Self::set_state), for the points of a block.
+    /// `table` is scratch space.
+    #[inline(always)]
+    pub(super) fn set_block(&self, states: &[f64], inputs: &[f64], table: &mut Table, block: &mut [Lanes]) {
+        let standardised = |values: &[f64], spans: &[Span], at: usize| {
+            let mut lanes = [spans[at].centre; LANES];
+            for (lane, point) in lanes.iter_mut().zip(values.chunks_exact(spans.len())) {
+                *lane = point[at];
             }
+            lanes.iter_mut().for_each(|lane| *lane = spans[at].standardise(*lane));
+            lanes
+        };
+        for input in 0..self.frame.m() {
+            block[1 + input] = standardised(inputs, &self.frame.inputs, input);
+        }
+        for (series, range) in &self.series {
+            let (Series::Powers { axis } | Series::Waves { axis }) = *series else {
+                for (lane, x) in states.chunks_exact(self.frame.n()).enumerate() {
+                    self.set_series::<false>(series, range, x, table);
+                    range.clone().for_each(|slot| block[slot][lane] = table.values[slot]);
+                }
+                continue;
+            };
+            let mut w = standardised(states, &self.frame.states, axis);
+            if let Series::Waves { .. } = series {
+                w.iter_mut().for_each(|w| *w = wave_angle(*w).sin());
+            }
+            let (mut before, mut now) = (w, [1.0; LANES]);
+            for entry in &mut block[range.clone()] {
+                *entry = now;
+                for lane in 0..LANES {
+                    (before[lane], now[lane]) = (now[lane], 2.0 * w[lane] * now[lane] - before[lane]);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn set_series<const SLOPES: bool>(
+        &self,
+        series: &Series,
+        range: &Range<usize>,
+        x: &[f64],
+        table: &mut Table,
+    ) {
+        let (values, slopes) = (&mut table.values[range.clone()], &mut table.slopes[range.clone()]);
+        match *series {
+            Series::Powers { axis } => {
+                let span = self.frame.states[axis];
+                chebyshev::<SLOPES>(span.standardise(x[axis]), span.scale.recip(), values, slopes);
+            }
+            Series::Waves { axis } => {
+                let (span, frequency) = (self.frame.states[axis], FRAC_PI_2 / WAVE_REACH);
+                let (sin, cos) = wave_angle(span.standardise(x[axis])).sin_cos();
+                chebyshev::<SLOPES>(sin, cos * frequency / span.scale, values, slopes);
+            }
+            Series::Harmonics { axis } => {
+                let ((sin, cos), mut turn) = (x[axis].sin_cos(), [1.0, 0.0]);
+                for (k, (value, slope)) in
+                    values.chunks_exact_mut(2).zip(slopes.chunks_exact_mut(2)).enumerate()
+                {
+                    value.copy_from_slice(&turn);
+                    if SLOPES {
+                        slope.copy_from_slice(&[-(k as f64) * turn[1], k as f64 * turn[0]]);
+                    }
+                    turn = [turn[0] * cos - turn[1] * sin, turn[1] * cos + turn[0] * sin];
+                }
+            }
+            Series::Step { axis, level, position } => {
+                let (span, sharpness) = (self.frame.states[axis], f64::from(1_u32 << level.min(31)));
+                // tanh through exp, which is several times faster and as accurate in absolute terms.
+                let argument = sharpness * span.standardise(x[axis]) - f64::from(position);
+                values[0] = 1.0 - 2.0 / ((2.0 * argument.clamp(-20.0, 20.0)).exp() + 1.0);
+                slopes[0] = (1.0 - values[0] * values[0]) * sharpness / span.scale;
+            }
+            Series::Landmark(index) => values[0] = self.landmark(index, x, None, &mut table.masked),
         }
     }
 
@@ -261,4 +314,9 @@ fn chebyshev<const SLOPES: bool>(w: f64, rate: f64, values: &mut [f64], slopes: 
             (second, k) = (advance(second), [k[0] + 2.0, k[1] + 2.0]);
         }
     }
+}
+
+#[inline(always)]
+fn wave_angle(z: f64) -> f64 {
+    FRAC_PI_2 / WAVE_REACH * z.clamp(-WAVE_REACH, WAVE_REACH)
 }

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::basis::{Basis, Table};
+use super::basis::{Basis, LANES, Lanes, Table};
 use super::{MOST_FACTORS, Shape};
+use crate::linalg::axpy;
 
 /// Σₖ cₖ table[first + k], times some shared factors, in one entry of [f g].
 #[derive(Debug, Clone)]
@@ -78,6 +79,23 @@ impl Fibres {
             value *= table.values[slot];
         }
         value
+    }
+
+    /// Adds a fibre's value times its input, at each point of a block.
+    #[inline(always)]
+    pub(super) fn add_block(&self, fibre: &Fibre, block: &[Lanes], out: &mut Lanes) {
+        let mut sums = [0.0; LANES];
+        for (&coefficient, entry) in
+            self.coefficients[fibre.coefficients.clone()].iter().zip(&block[fibre.first..])
+        {
+            axpy(&mut sums, coefficient, entry);
+        }
+        for &(slot, _) in &fibre.shared {
+            sums.iter_mut().zip(&block[slot]).for_each(|(sum, factor)| *sum *= factor);
+        }
+        for lane in 0..LANES {
+            out[lane] += sums[lane] * block[fibre.column][lane];
+        }
     }
 
     /// A fibre's value, after adding `weight` times its gradient to `out`. The table needs its slopes at x.

@@ -135,7 +135,7 @@ impl Frame {
         let landmark = |l: &Landmark| l.point.len() == n && l.axes.iter().all(|&axis| axis < n);
         matches!(self.order, 1 | 2)
             && n > 0
-            && n % self.order == 0
+            && n.is_multiple_of(self.order)
             && self.rates.len() == n
             && self.states.iter().chain(&self.inputs).all(|span| span.is_valid())
             && self.rates.iter().chain([&self.step]).all(|v| v.is_finite() && *v > 0.0)

@@ -10,7 +10,7 @@ use std::fmt;
 use std::sync::Arc;
 
 pub(crate) use basis::Basis;
-use basis::Table;
+use basis::{LANES, Table};
 use fibres::Fibres;
 pub(crate) use frame::{Frame, Landmark, Span, extent, signal, unwrapped, wrap};
 use nalgebra::DMatrix;
@@ -112,6 +112,11 @@ impl Field {
         self.basis.frame()
     }
 
+    /// The number of terms and sections.
+    pub(crate) fn size(&self) -> usize {
+        self.basis.len() + self.sections.as_ref().map_or(0, |sections| sections.points.len())
+    }
+
     /// This field's coefficient of each term, which is zero for one that it lacks.
     pub(crate) fn coefficients_of(&self, terms: &[Term]) -> Vec<f64> {
         terms
@@ -168,6 +173,33 @@ impl Field {
     /// ẋ = f(x) + g(x)u.
     pub(crate) fn rhs(&self, x: &[f64], u: &[f64], work: &mut Workspace, out: &mut [f64]) {
         self.evaluate::<false>(x, u, work, out, &mut []);
+    }
+
+    /// ẋ at many points, which lie one after the other, with SIMD across them.
+    #[inline(always)]
+    pub(crate) fn rhs_batch(&self, states: &[f64], inputs: &[f64], out: &mut [f64]) {
+        let (frame, mut work) = (self.frame(), self.workspace());
+        let (n, m) = (frame.n(), frame.m());
+        let (mut block, mut sums) = (vec![[1.0; LANES]; work.table.values.len()], vec![[0.0; LANES]; n]);
+        for (index, (states, out)) in states.chunks(LANES * n).zip(out.chunks_mut(LANES * n)).enumerate() {
+            let inputs = &inputs[index * LANES * m..][..states.len() / n * m];
+            self.basis.set_block(states, inputs, &mut work.table, &mut block);
+            sums.fill([0.0; LANES]);
+            for fibre in &self.fibres.list {
+                self.fibres.add_block(fibre, &block, &mut sums[fibre.row]);
+            }
+            if self.sections.is_some() || self.known.is_some() {
+                for (j, (x, out)) in states.chunks_exact(n).zip(out.chunks_exact_mut(n)).enumerate() {
+                    self.evaluate_dense(x, &inputs[j * m..][..m], &mut work, out, &mut []);
+                    (0..n).for_each(|row| sums[row][j] += out[row]);
+                }
+            }
+            for (row, sums) in sums.iter().enumerate() {
+                for ((out, x), sum) in out.chunks_exact_mut(n).zip(states.chunks_exact(n)).zip(sums) {
+                    out[row] = if row < frame.learned().start { x[n / 2 + row] } else { *sum };
+                }
+            }
+        }
     }
 
     /// ẋ, and ∂ẋ/∂x row after row.

@@ -25,12 +25,23 @@ impl Feedback {
         Self { setpoint: setpoint.to_vec(), ..self }
     }
 
+    /// Writes the law's input at x to `u`, for a system without angles.
+    ///
+    /// # Errors
+    /// If the gain or the setpoint does not have the sizes of `x` and `u`, or is not finite.
+    pub fn input(&self, x: &[f64], u: &mut [f64]) -> Result<()> {
+        self.check(x.len(), u.len())?;
+        u.fill(0.0);
+        self.add_to(x, &[], u);
+        Ok(())
+    }
+
     /// The law's input at each of a model's states, as columns. The errors of its angles are wrapped.
     ///
     /// # Errors
     /// If the gain, the setpoint or the states do not have the model's sizes, or the law is not finite.
     pub fn inputs(&self, model: &Model, states: &DMatrix<f64>) -> Result<DMatrix<f64>> {
-        self.check(model)?;
+        self.check(model.state_count(), model.input_count())?;
         check_len("states", states.nrows(), model.state_count())?;
         let mut inputs = DMatrix::zeros(model.input_count(), states.ncols());
         for (x, mut u) in states.column_iter().zip(inputs.column_iter_mut()) {
@@ -39,11 +50,12 @@ impl Feedback {
         Ok(inputs)
     }
 
-    pub(super) fn check(&self, model: &Model) -> Result<()> {
-        check_len("the gain's rows", self.gain.nrows(), model.input_count())?;
-        check_len("the gain's columns", self.gain.ncols(), model.state_count())?;
-        check_len("the setpoint's entries", self.setpoint.len(), model.state_count())?;
-        check_finite("the gain and the setpoint", &[self.gain.as_slice(), &self.setpoint].concat())
+    pub(super) fn check(&self, states: usize, inputs: usize) -> Result<()> {
+        check_len("the gain's rows", self.gain.nrows(), inputs)?;
+        check_len("the gain's columns", self.gain.ncols(), states)?;
+        check_len("the setpoint's entries", self.setpoint.len(), states)?;
+        check_finite("the gain", self.gain.as_slice())?;
+        check_finite("the setpoint", &self.setpoint)
     }
 
     pub(super) fn add_to(&self, x: &[f64], angles: &[usize], u: &mut [f64]) {

@@ -26,6 +26,7 @@ pub use validate::{Score, Validation, Validator};
 
 use crate::error::check_len;
 use crate::field::Field;
+use crate::linalg::vectorised;
 use crate::tracking::{Noise, Scheme};
 use crate::{Columns, Result};
 
@@ -126,23 +127,26 @@ impl Model {
     /// # Errors
     /// If `states` is not n × N, or `inputs` not m × N.
     pub fn rhs_batch(&self, states: &DMatrix<f64>, inputs: &DMatrix<f64>) -> Result<DMatrix<f64>> {
-        const BLOCK: usize = 256;
+        // A share must outweigh the waking of a thread.
+        let len = (400_000 / (1 + self.field.size())).clamp(32, 16_384);
         let (n, m) = (self.state_count(), self.input_count());
         check_len("states", states.nrows(), n)?;
         check_len("inputs", inputs.nrows(), m)?;
         check_len("input samples", inputs.ncols(), states.ncols())?;
         let mut rates = DMatrix::zeros(n, states.ncols());
-        rates.as_mut_slice().par_chunks_mut(BLOCK * n).enumerate().for_each(|(block, rates)| {
-            let mut work = self.field.workspace();
-            for (j, rate) in (block * BLOCK..).zip(rates.chunks_exact_mut(n)) {
-                self.field.rhs(
-                    &states.as_slice()[j * n..][..n],
-                    &inputs.as_slice()[j * m..][..m],
-                    &mut work,
-                    rate,
-                );
-            }
-        });
+        let share = |(index, rates): (usize, &mut [f64])| {
+            let (states, inputs) =
+                (&states.as_slice()[index * len * n..], &inputs.as_slice()[index * len * m..]);
+            vectorised(
+                #[inline(always)]
+                || self.field.rhs_batch(&states[..rates.len()], inputs, rates),
+            );
+        };
+        if states.ncols() <= len {
+            share((0, rates.as_mut_slice()));
+        } else {
+            rates.as_mut_slice().par_chunks_mut(len * n).enumerate().for_each(share);
+        }
         Ok(rates)
     }
 }

@@ -120,7 +120,7 @@ impl Model {
         inputs: &DMatrix<f64>,
         feedback: &Feedback,
     ) -> Result<Simulation> {
-        feedback.check(self)?;
+        feedback.check(self.state_count(), self.input_count())?;
         self.continue_from(x0, 0..times.len(), times, inputs, Some(feedback))?.into_result()
     }
 

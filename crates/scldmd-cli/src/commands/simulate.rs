@@ -5,7 +5,8 @@ use liouville_dmd::nalgebra::DMatrix;
 use liouville_dmd::{Error, Feedback, Model, Simulation};
 use trajectory_io::{Clock, CsvWriter, ErrorKind, Layout, Scenario, Source};
 
-use crate::failure::{Failure, Outcome, say, usage};
+use crate::failure::{Failure, Outcome, say};
+use crate::feedback::FeedbackArgs;
 use crate::files::{self, ColumnArgs, ReadArgs};
 use crate::values;
 
@@ -22,12 +23,8 @@ pub(crate) struct Args {
     /// Estimate the starting state from the first N rows [default: 1, or enough for a second-order model]
     #[arg(long, value_name = "N", conflicts_with = "x0", value_parser = clap::value_parser!(u32).range(1..))]
     warmup: Option<u32>,
-    /// Close the loop: u = (the file's input, if it has one) - K (x - setpoint). Write K by rows, as '1,2;3,4'
-    #[arg(long, value_name = "K", value_parser = values::matrix, allow_hyphen_values = true)]
-    gain: Option<DMatrix<f64>>,
-    /// The state that --gain regulates to [default: zero]
-    #[arg(long, value_name = "X1,X2", requires = "gain", value_delimiter = ',', value_parser = values::finite, allow_hyphen_values = true)]
-    setpoint: Vec<f64>,
+    #[command(flatten)]
+    feedback: FeedbackArgs,
     #[command(flatten)]
     columns: ColumnArgs,
     #[command(flatten)]
@@ -40,8 +37,12 @@ impl Args {
         let (layout, states) = (self.columns.layout_for(&model)?, model.state_names());
         let x0 = (!self.x0.is_empty()).then(|| values::one_each("--x0", &self.x0, &states)).transpose()?;
         let warmup = if x0.is_some() { 0 } else { self.warmup.map_or(model.warmup(), |rows| rows as usize) };
-        let feedback = self.feedback(&model)?;
-        let scenarios = self.scenarios(&layout, warmup)?;
+        let feedback = self.feedback.law(&states, model.input_count())?;
+        let scenarios = if feedback.is_some() {
+            self.closed_loop_scenarios(&layout, warmup)?
+        } else {
+            self.read.reader().scenarios(&self.file, &layout, warmup)?
+        };
 
         let (mut responses, mut stops) = (Vec::new(), Vec::new());
         for scenario in &scenarios {
@@ -82,28 +83,8 @@ impl Args {
         }
     }
 
-    fn feedback(&self, model: &Model) -> Outcome<Option<Feedback>> {
-        let Some(gain) = &self.gain else { return Ok(None) };
-        let (m, n) = (model.input_count(), model.state_count());
-        if gain.shape() != (m, n) {
-            return usage(format!(
-                "--gain is {} x {}, but needs a row for each of {m} input(s) and a column for each of {n} state(s)",
-                gain.nrows(),
-                gain.ncols()
-            ));
-        }
-        Ok(Some(Feedback::new(gain.clone()).with_setpoint(&values::one_each(
-            "--setpoint",
-            &self.setpoint,
-            &model.state_names(),
-        )?)))
-    }
-
     /// Under feedback the file need not have inputs.
-    fn scenarios(&self, layout: &Layout, warmup: usize) -> Outcome<Vec<Scenario>> {
-        if self.gain.is_none() {
-            return Ok(self.read.reader().scenarios(&self.file, layout, warmup)?);
-        }
+    fn closed_loop_scenarios(&self, layout: &Layout, warmup: usize) -> Outcome<Vec<Scenario>> {
         // Standard input can be read only once.
         let mut piped = Vec::new();
         let is_piped = self.file.as_os_str() == "-";

@@ -1,12 +1,13 @@
 use std::path::{Path, PathBuf};
 
-use liouville_dmd::nalgebra::{Complex, DMatrix, DVector};
+use liouville_dmd::nalgebra::{Complex, DMatrix};
 use liouville_dmd::{ClosedLoop, Error, Spectrum, occupation};
 use scldmd_plot::{Axis, Chart, Color, Figure, Marker, Series};
 use serde_json::json;
 use trajectory_io::{CsvWriter, Dataset};
 
 use crate::failure::{Failure, Outcome, say, usage};
+use crate::feedback::FeedbackArgs;
 use crate::files::{self, ColumnArgs, ReadArgs};
 use crate::kernel::KernelArgs;
 use crate::values::{self, HoldName};
@@ -27,12 +28,6 @@ pub(crate) struct Args {
     /// Text, MATLAB, NumPy, Excel or Parquet files, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// The law u = -K (x - setpoint). Write K by rows, as '1,2;3,4' [default: zero, the open loop]
-    #[arg(long, value_name = "K", value_parser = values::matrix, allow_hyphen_values = true)]
-    gain: Option<DMatrix<f64>>,
-    /// The state that --gain regulates to [default: zero]
-    #[arg(long, value_name = "X1,X2", requires = "gain", value_delimiter = ',', value_parser = values::finite, allow_hyphen_values = true)]
-    setpoint: Vec<f64>,
     /// Cut runs into pieces of N samples that share their end points
     #[arg(long, value_name = "N")]
     window: Option<usize>,
@@ -48,6 +43,8 @@ pub(crate) struct Args {
     /// Draw the eigenvalues to a .png or .svg file
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
+    #[command(flatten)]
+    feedback: FeedbackArgs,
     #[command(flatten)]
     prediction: PredictionArgs,
     #[command(flatten)]
@@ -111,18 +108,12 @@ impl Args {
 
     fn spectrum(&self, data: &Dataset) -> Outcome<Spectrum> {
         let (states, m) = (data.layout().states(), data.layout().inputs().len());
-        let gain = self.gain.clone().unwrap_or(DMatrix::zeros(m, states.len()));
-        if gain.shape() != (m, states.len()) {
-            return usage(format!(
-                "--gain is {} x {}, but needs a row for each of {m} input(s) and a column for each of {} state(s)",
-                gain.nrows(),
-                gain.ncols(),
-                states.len()
-            ));
-        }
-        let setpoint = DVector::from(values::one_each("--setpoint", &self.setpoint, states)?);
+        let feedback = self.feedback.law(states, m)?;
         let law = |x: &[f64], u: &mut [f64]| {
-            u.copy_from_slice((&gain * (&setpoint - DVector::from_column_slice(x))).as_slice());
+            // The sizes have been checked, so only the open loop gets zeros.
+            if feedback.as_ref().is_none_or(|feedback| feedback.input(x, u).is_err()) {
+                u.fill(0.0);
+            }
         };
         // The eigenfunctions share the kernel of f, which is the first.
         let kernel = self.kernel.vector(1 + m)?;
