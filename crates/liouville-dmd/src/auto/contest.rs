@@ -219,7 +219,6 @@ impl Contest<'_> {
             self.judge.judge(&candidate, &noise),
             Weighting::Regression(team.iter().map(|fit| fit.mix).collect()),
         );
-        trace!("team {:?}: {:?}", candidate.families, verdict);
         Entry { candidate, weighting, likeliest: noise, verdict, memory: None, windows: 0 }
     }
 
@@ -261,14 +260,6 @@ impl Contest<'_> {
             let likeliest = if aim.memory.is_some() { &from.likeliest } else { &candidate.noise }.clone();
             let (verdict, weighting) =
                 (self.judge.judge(&candidate, &likeliest), Weighting::Filter(candidate.noise.clone()));
-            trace!(
-                "refined {aim:?} on {samples}: terms {} {:?} white {} {:?} {:?}",
-                candidate.field.basis.len(),
-                candidate.scheme,
-                candidate.errors.is_white(),
-                verdict.error,
-                candidate.noise
-            );
             Entry { candidate, weighting, likeliest, verdict, memory: aim.memory, windows: windows.len() }
         }))
     }

@@ -1,9 +1,5 @@
 //! The default estimator. `docs/method.md` explains it; [`tune`] is its outline.
 
-//TRACE
-macro_rules! trace { ($($t:tt)*) => { if std::env::var_os("TRACE").is_some() { eprintln!("[{:.3}] {}", crate::auto::START.elapsed().as_secs_f64(), format!($($t)*)); } } }
-static START: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);
-//ENDTRACE
 mod banded;
 mod contest;
 mod diagnose;

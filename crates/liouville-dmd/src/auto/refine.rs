@@ -163,8 +163,10 @@ impl Refiner<'_> {
             self.checkpoint.pass()?;
             self.adapt(&mut now, &mut tracks, aim);
             let terms = now.field.basis.len();
-            let room = (20 * frame.measured() + terms)
-                .min(affordable_terms(samples, frame.measured()).saturating_sub(terms));
+            let room = (20 * frame.measured()
+                + terms
+                + if now.families.contains(&KernelFamily::Rough) { 80 } else { 0 })
+            .min(affordable_terms(samples, frame.measured()).saturating_sub(terms));
             let room = room.min((samples * frame.measured() / 4).saturating_sub(terms));
             let pool = if grow {
                 now.pool(self.dictionary, &mut frontiers, room)
@@ -207,14 +209,6 @@ impl Refiner<'_> {
                 let next = Candidate { field: now.field.with_terms(terms, coefficients), ..now.clone() };
                 let (after, tracks) = self.follow(&next, windows);
                 let gain = (before.cost - after.cost) / strictness + part * part * saving;
-                trace!(
-                    "  step {part} pool {} kept {} strict {strictness:.1} var {:.2e} gain {gain:.1} {:?} {:?}",
-                    pool.len(),
-                    selection.kept.len(),
-                    selection.variance,
-                    now.scheme,
-                    now.noise
-                );
                 (gain > -1.0).then_some((gain, next, tracks))
             };
             match [1.0, 0.5, 0.15].into_iter().find_map(attempt) {

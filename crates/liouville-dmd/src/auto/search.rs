@@ -110,7 +110,6 @@ pub(super) fn all_rows(
                 &[4, 8, 12].map(|points| Rule { points, ..rule }),
             )?;
         }
-        trace!("rule {rule:?}");
         if pass == 0 || rule != before {
             fits = grow(pieces, rule, &fits, ROUNDS, 0.1)?;
         }
@@ -132,17 +131,6 @@ pub(super) fn all_rows(
         if !rivals.is_empty() {
             fits.extend(grow(pieces, rule, &rivals, ROUNDS, 0.25)?);
         }
-    }
-    for f in &fits {
-        trace!(
-            "row {} {:?} terms {} error {:.2e} {:?} complexity {:.0}",
-            f.row,
-            f.family,
-            f.field.basis.len(),
-            f.error(),
-            f.mix,
-            f.complexity
-        );
     }
     Ok((
         rule,
@@ -200,14 +188,6 @@ impl Search<'_> {
             if fit.gain_over(&best) > 0.0 {
                 best = fit.clone();
             }
-            trace!(
-                "  row {row} {:?} pool {} kept {} strict {strictness:.1} error {:.1e} floor {:.1e} gain {gain:.0}",
-                fit.family,
-                pool.len(),
-                fit.field.basis.len(),
-                fit.error(),
-                floor.sqrt()
-            );
             idle = if gain > 5.0 + 0.02 * rows as f64 / strictness { 0 } else { idle + 1 };
             if idle >= if frontier.exhaustive || fit.error() < EXACT { 1 } else { 4 }
                 || fit.error().powi(2) < 1.5 * floor

@@ -27,7 +27,6 @@ use crate::{Columns, Error, Result, Warning, WarningKind};
 pub(super) fn plan(settings: &Auto, runs: &[Trajectory]) -> Result<Plan> {
     let (order, (measured, inputs)) = (settings.order, common_shape(runs)?);
     check(settings, measured)?;
-    trace!("start");
     let columns = Columns::or_numbered(settings.columns.as_ref(), measured, inputs, order)?;
     let structure = settings.knowledge.resolve(order, order * measured, inputs)?;
     let mut warnings = diagnose::undeclared_angles(runs, &settings.angles, &columns);
@@ -52,7 +51,6 @@ pub(super) fn plan(settings: &Auto, runs: &[Trajectory]) -> Result<Plan> {
     warnings.extend(diagnose::excitation(&frame, &structure.axes_of(0..=0), &runs, &states, &columns));
     let coverage = Coverage::of(&frame, structure.axes_of(0..=inputs), &states);
     let dictionary = Dictionary { frame: frame.clone(), structure };
-    trace!("prepared; smoothing {smoothing:?}");
 
     let (rule, fits) = search::all_rows(settings, &dictionary, &pieces)?;
 
@@ -71,7 +69,6 @@ pub(super) fn plan(settings: &Auto, runs: &[Trajectory]) -> Result<Plan> {
         true => candidate.pool(&dictionary, &mut candidate.frontiers(), room),
         false => candidate.field.basis.terms().to_vec(),
     };
-    trace!("planned: pool {} reselect {reselect} longest {longest}", pool.len());
     Ok(Plan(Choices {
         columns,
         structure: dictionary.structure.clone(),
