@@ -1,0 +1,188 @@
+//! The fitted model's methods.
+
+mod points;
+mod simulation;
+
+use std::sync::Arc;
+
+use liouville_dmd::{ExportTarget, Validator};
+use numpy::{Complex64, PyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyType;
+use simulation::Outcome;
+
+use crate::convert::{
+    Names, RowsIn, RowsOut, RunIn, VectorIn, columns_from, entries, names_of, rows_from, trajectories, with,
+};
+use crate::decomposition::Decomposition;
+use crate::error::{Result, invalid};
+use crate::job::{self, Threads};
+
+/// RMSE, NRMSE and R² by state; each run's errors; RMSE by lead; the stops; whether the coverage was left.
+type Validation<'py> = (Vec<[f64; 3]>, Vec<RowsOut<'py>>, RowsOut<'py>, Vec<(usize, String)>, bool);
+
+/// A, B and the poles.
+type Linearization<'py> = (RowsOut<'py>, RowsOut<'py>, Bound<'py, PyArray1<Complex64>>);
+
+#[pyclass(frozen, module = "scldmd._core")]
+pub(crate) struct Model(Arc<liouville_dmd::Model>);
+
+impl From<liouville_dmd::Model> for Model {
+    fn from(model: liouville_dmd::Model) -> Self {
+        Self(Arc::new(model))
+    }
+}
+
+#[pymethods]
+impl Model {
+    #[new]
+    fn new(json: &str) -> Result<Self> {
+        Ok(liouville_dmd::Model::from_json(json)?.into())
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> Result<(Bound<'py, PyType>, (String,))> {
+        Ok((py.get_type::<Self>(), (self.to_json()?,)))
+    }
+
+    fn __str__(&self) -> String {
+        self.0.to_string()
+    }
+
+    fn to_json(&self) -> Result<String> {
+        Ok(self.0.to_json()?)
+    }
+
+    fn summary_json(&self) -> Result<String> {
+        serde_json::to_string(self.0.summary()).map_err(invalid)
+    }
+
+    fn names(&self) -> Names {
+        names_of(self.0.columns())
+    }
+
+    fn state_names(&self) -> Vec<String> {
+        self.0.state_names()
+    }
+
+    fn order(&self) -> usize {
+        self.0.order()
+    }
+
+    fn angles(&self) -> Vec<usize> {
+        self.0.angles().to_vec()
+    }
+
+    fn hold(&self) -> String {
+        self.0.hold().to_string()
+    }
+
+    fn warmup(&self) -> usize {
+        self.0.warmup()
+    }
+
+    fn typical_states<'py>(&self, py: Python<'py>) -> Result<RowsOut<'py>> {
+        rows_from(py, &self.0.typical_states())
+    }
+
+    fn state_ranges(&self) -> Vec<(f64, f64)> {
+        self.0.state_ranges()
+    }
+
+    /// Each row is a state followed by an input.
+    fn rhs<'py>(&self, points: RowsIn<'py>) -> Result<RowsOut<'py>> {
+        let n = self.0.state_count();
+        points::map(&self.0, &points, n, |model, evaluator, point, out| {
+            let (x, u) = point.split_at(model.state_count().min(point.len()));
+            evaluator.rhs(x, u, out)
+        })
+    }
+
+    /// Each row of the result holds the columns of [f g], one after the other.
+    fn field<'py>(&self, x: RowsIn<'py>) -> Result<RowsOut<'py>> {
+        points::map(&self.0, &x, self.0.state_count() * (1 + self.0.input_count()), |_, evaluator, x, out| {
+            evaluator.field(x).map(|field| out.copy_from_slice(field.as_slice()))
+        })
+    }
+
+    fn field_std<'py>(&self, x: RowsIn<'py>) -> Result<RowsOut<'py>> {
+        points::map(&self.0, &x, self.0.state_count() * (1 + self.0.input_count()), |model, _, x, out| {
+            model.field_std(x).map(|deviations| out.copy_from_slice(deviations.as_slice()))
+        })
+    }
+
+    fn covers<'py>(&self, x: RowsIn<'py>) -> Result<RowsOut<'py>> {
+        points::map(&self.0, &x, 1, |model, _, x, out| model.covers(x).map(|is| out[0] = f64::from(is)))
+    }
+
+    fn simulate_sampled<'py>(&self, x0: Vec<f64>, t: VectorIn<'py>, u: RowsIn<'py>) -> Result<Outcome<'py>> {
+        let (py, model, t, u) = (t.py(), self.0.clone(), entries(&t), columns_from(&u));
+        simulation::outcome(py, job::run(py, Threads::One, move |_| Ok(model.simulate_sampled(&x0, &t, &u)))?)
+    }
+
+    fn simulate_measured<'py>(
+        &self,
+        x: RowsIn<'py>,
+        t: VectorIn<'py>,
+        u: RowsIn<'py>,
+    ) -> Result<Outcome<'py>> {
+        let (py, model, x, t, u) = (t.py(), self.0.clone(), columns_from(&x), entries(&t), columns_from(&u));
+        simulation::outcome(py, job::run(py, Threads::One, move |_| Ok(model.predict(&x, &t, &u)))?)
+    }
+
+    fn simulate_law<'py>(
+        &self,
+        x0: Vec<f64>,
+        t: VectorIn<'py>,
+        law: Bound<'py, PyAny>,
+    ) -> Result<Outcome<'py>> {
+        simulation::under_law(&self.0, &x0, &entries(&t), &law)
+    }
+
+    fn validate<'py>(
+        &self,
+        py: Python<'py>,
+        runs: Vec<RunIn<'py>>,
+        horizon: Option<usize>,
+        warmup: Option<usize>,
+    ) -> Result<Validation<'py>> {
+        let (model, runs) = (self.0.clone(), trajectories(&runs)?);
+        let found = job::run(py, Threads::All, move |_| {
+            let validator = with(model.validator(), horizon, Validator::horizon);
+            Ok(with(validator, warmup, Validator::warmup).validate(&runs)?)
+        })?;
+        Ok((
+            found.scores().iter().map(|score| [score.rmse, score.nrmse, score.r2]).collect(),
+            found.errors().iter().map(|errors| rows_from(py, errors)).collect::<Result<_>>()?,
+            rows_from(py, found.rmse_by_lead())?,
+            found.stops().iter().map(|(run, stop)| (*run, stop.to_string())).collect(),
+            found.left_coverage(),
+        ))
+    }
+
+    fn linearize<'py>(&self, py: Python<'py>, x: Vec<f64>, u: Vec<f64>) -> Result<Linearization<'py>> {
+        let linear = self.0.linearize(&x, &u)?;
+        let (a, b) = (linear.a().transpose(), linear.b().transpose());
+        Ok((rows_from(py, &a)?, rows_from(py, &b)?, PyArray1::from_slice(py, linear.poles())))
+    }
+
+    fn equilibria(&self, py: Python<'_>, u: Vec<f64>) -> Result<Vec<Vec<f64>>> {
+        let model = self.0.clone();
+        job::run(py, Threads::One, move |_| {
+            Ok(model.equilibria(&u)?.iter().map(|x| x.as_slice().to_vec()).collect())
+        })
+    }
+
+    fn svd(&self, py: Python<'_>) -> Result<Decomposition> {
+        let model = self.0.clone();
+        job::run(py, Threads::One, move |_| Ok(Decomposition(model.svd()?)))
+    }
+
+    fn export(&self, to: &str, name: &str) -> Result<String> {
+        let target = match to {
+            "c" => ExportTarget::C,
+            "casadi" => ExportTarget::Casadi,
+            _ => return Err(invalid(format!("to is '{to}', but must be 'c' or 'casadi'"))),
+        };
+        Ok(self.0.export(target, name)?)
+    }
+}
