@@ -1,0 +1,263 @@
+"""The estimator."""
+
+import html
+import json
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._arrays import Array, Data, as_rows, labels, matched, point, points
+from ._decomposition import Decomposition
+from ._errors import ExtrapolationWarning, NotFittedError, warn
+from ._files import Path, path_of
+from ._linearization import Linearization
+from ._params import Parameters
+from ._runs import Names, gather, require_inputs
+from ._scalars import text
+from ._settings import settings
+from ._simulation import simulate
+from ._validation import Validation, validate
+
+_Self = TypeVar("_Self", bound="SCLDMD")
+
+
+class SCLDMD(Parameters):
+    """Learns x' = f(x) + g(x)u from logs. The defaults make every choice from the data.
+
+    Samples are rows. The model has n states and m inputs; a state is given by name, or by number from 0.
+    The parameters mean what the flags of `scldmd fit` do.
+
+    Args:
+        method: "auto", or "paper" for the algorithm as published.
+        kernel: "exp-dot", "gaussian", "matern12", "matern32", "matern52", "polynomial", "linear",
+            "periodic" or "rough". Without parameters, it fixes only the auto method's family.
+        mu: The kernel's parameter, as in exp(x.y / mu). The paper's method takes one for each column of
+            [f g], and defaults to 10.
+        order: 2 if x holds positions only. The model's state is then a, b, a_dot, b_dot.
+        angle: The states that are angles, in radians.
+        drift_depends_on: The only states that f depends on.
+        gain_depends_on: The only states that g depends on.
+        constant_gain: Whether g is constant.
+        hold: The input between samples: "smooth", "linear" or "zero".
+        window: Cuts runs into pieces of this many samples that share their end points.
+        ridge: The ridge. The paper's method defaults to the pseudoinverse.
+        quadrature_order: The order of the centred quadrature, from 2 to 16.
+        refine: False stops at the regression, which is faster but biased by noise.
+        rank: For the paper's method, how many eigenvalues of the Gram matrix to keep.
+        length_scale: One for each state, or infinity to ignore it. With these, mu defaults to 1.
+        degree: The degree of the polynomial kernel. The default is 3.
+        period: The period of the periodic kernel. The default is 2 pi.
+    """
+
+    _fitted: _core.Model | None = None
+
+    def fit(self: _Self, x: Data, t: Data = None, u: Data = None) -> _Self:
+        """Fits one run or a list of runs. It releases the GIL, and stops on Ctrl-C.
+
+        Args:
+            x: The measured states: an array of shape (N, n), a data frame or a `Run`; or a list of those.
+                A frame's columns name the states, except those that `t` and `u` take.
+            t: The step, the N times, or the name of their column in `x`. Date-times and durations count in
+                seconds. For a list of runs, one for all or a list.
+            u: The inputs: an array of shape (N, m) or (N,), a data frame, or the names of their columns in
+                `x`. For a list of runs, a list or the names.
+        """
+        runs, names = gather(x, t, u)
+        return self._adopt(_core.fit(settings(self.get_params(), names), names, runs))
+
+    def _adopt(self: _Self, model: _core.Model) -> _Self:
+        self._fitted = model
+        summary = self.summary_
+        for warning in summary["warnings"]:
+            cure = f" with angle={warning['signal']!r}" if warning["kind"] == "undeclared-angle" else ""
+            warn(warning["message"] + cure)
+        if summary["method"] == "paper" and summary["basis_size"] < 5:
+            warn("the paper's method gets one equation from each run, and there are few; try window=21")
+        return self
+
+    @property
+    def _model(self) -> _core.Model:
+        if self._fitted is None:
+            raise NotFittedError("there is no model yet; call fit, or SCLDMD.load")
+        return self._fitted
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._fitted is not None
+
+    @property
+    def state_names_(self) -> list[str]:
+        """The names of all n states."""
+        return self._model.state_names()
+
+    @property
+    def input_names_(self) -> list[str]:
+        """The names of the m inputs."""
+        return list(Names(*self._model.names()).inputs)
+
+    @property
+    def warmup_(self) -> int:
+        """How many measured rows a prediction should start from."""
+        return self._model.warmup()
+
+    @property
+    def summary_(self) -> dict[str, Any]:
+        """What the fit chose and found. `print(model)` shows it."""
+        summary: dict[str, Any] = json.loads(self._model.summary_json())
+        return summary
+
+    def predict(self, x: Data, u: Data = None) -> Array:
+        """x' at one state, of shape (n,), or at each row of `x`, of shape (N, n).
+
+        `u` has a row for each state, or one for all. Without it, the inputs are columns of `x`.
+        """
+        names = self.input_names_
+        states, is_one = points(x, self.state_names_, "x")
+        if u is None and names and set(names) <= set(labels(x) or []):
+            u = x
+        require_inputs(u, names, "u")
+        inputs = np.empty(0) if u is None else matched(u, names, "u")
+        if inputs.ndim <= 1 and inputs.size == len(names):
+            inputs = np.broadcast_to(inputs, (len(states), len(names)))
+        rates = self._model.rhs(np.hstack([states, as_rows(inputs, "u", len(states), len(names))]))
+        return rates[0] if is_one else rates
+
+    def drift(self, x: Data) -> Array:
+        """f(x), of shape (n,) or (N, n)."""
+        return self._field(x, deviation=False)[..., 0]
+
+    def input_gain(self, x: Data) -> Array:
+        """g(x), of shape (n, m) or (N, n, m)."""
+        return self._field(x, deviation=False)[..., 1:]
+
+    def drift_std(self, x: Data) -> Array:
+        """The standard deviation of each entry of f(x). It holds where the data `covers` x."""
+        return self._field(x, deviation=True)[..., 0]
+
+    def input_gain_std(self, x: Data) -> Array:
+        """The standard deviation of each entry of g(x). It holds where the data `covers` x."""
+        return self._field(x, deviation=True)[..., 1:]
+
+    def _field(self, x: Data, *, deviation: bool) -> Array:
+        states, is_one = points(x, self.state_names_, "x")
+        flat = self._model.field_std(states) if deviation else self._model.field(states)
+        field = flat.reshape(len(states), 1 + len(self.input_names_), states.shape[1]).swapaxes(1, 2)
+        return field[0] if is_one else field
+
+    def covers(self, x: Data) -> NDArray[np.bool_]:
+        """Whether the training data came near one state, or near each row of `x`."""
+        states, is_one = points(x, self.state_names_, "x")
+        covered = self._model.covers(states)[:, 0].astype(np.bool_)
+        return covered[0] if is_one else covered
+
+    def simulate(self, x0: Data, t: Data, u: Data = None) -> Array:
+        """The state at each time, of shape (N, n). Angles are continuous, not wrapped.
+
+        Args:
+            x0: The first state; or the measured states at the first few times (see `warmup_`), from which
+                the state is estimated.
+            t: The times, the name of their column in `u`, or the step between the rows of `u`.
+            u: A row of inputs for each time, which follow the model's hold rule in between; a function
+                u(t); or a feedback law u(t, x). For date-times, a function gets the seconds since the first.
+
+        Raises:
+            SimulationError: If the model diverges. It carries the rows so far.
+        """
+        return simulate(self._model, x0, t, u)
+
+    def validate(
+        self,
+        x: Data,
+        t: Data = None,
+        u: Data = None,
+        *,
+        horizon: int | None = None,
+        warmup: int | None = None,
+    ) -> Validation:
+        """Compares simulations with measured runs, which are given as for `fit`.
+
+        Args:
+            x: The runs. A frame supplies the time and input columns that the model was fitted with.
+            t: As for `fit`. The default is the model's time column or step.
+            u: As for `fit`.
+            horizon: Starts again from the measurements every so many samples. The default is never.
+            warmup: How many measured rows each prediction starts from. The default is `warmup_`.
+        """
+        found = validate(self._model, x, t, u, horizon, warmup)
+        if found.stops:
+            run, cause = found.stops[0]
+            warn(f"in run {run}, {cause}; the scores leave out what was not reached, so try a horizon")
+        elif found.left_coverage:
+            warn("the predictions leave the region that the training data covers", ExtrapolationWarning)
+        return found
+
+    def score(
+        self,
+        x: Data,
+        t: Data = None,
+        u: Data = None,
+        *,
+        horizon: int | None = None,
+        warmup: int | None = None,
+    ) -> float:
+        """The mean R**2 of `validate` over the states that vary, or minus infinity if the model diverges."""
+        found = validate(self._model, x, t, u, horizon, warmup)
+        if found.stops:
+            return -np.inf
+        varied = found.r2[np.isfinite(found.r2)]
+        return float(varied.mean()) if varied.size else np.nan
+
+    def linearize(self, x: Data, u: Data = None) -> Linearization:
+        """The linear model about a state and an input, which is zero by default."""
+        state = point(x, self.state_names_, "x")
+        a, b, poles = self._model.linearize(state, self._constant(u))
+        if not self.covers(state):
+            warn("x lies outside the region that the training data covers", ExtrapolationWarning)
+        measured = len(a) // self._model.order()
+        return Linearization(a, b, np.eye(measured, len(a)), np.zeros((measured, b.shape[1])), poles)
+
+    def equilibria(self, u: Data = None) -> Array:
+        """A row for each state of rest within the data's range, under an input that is zero by default."""
+        return np.array(self._model.equilibria(self._constant(u))).reshape(-1, len(self.state_names_))
+
+    def _constant(self, u: Data) -> list[float]:
+        return [0.0] * len(self.input_names_) if u is None else point(u, self.input_names_, "u")
+
+    def svd(self) -> Decomposition:
+        """The singular values, modes and singular functions of the model's control Liouville operator."""
+        return Decomposition(self._model)
+
+    def export(self, to: str, name: str = "plant") -> str:
+        """The model as source code: `to` is "c" or "casadi", and `name` names what the code defines."""
+        return self._model.export(text(to, "to"), text(name, "name"))
+
+    def save(self, path: Path) -> None:
+        """Writes the model file that the command reads, whole or not at all."""
+        _core.write(path_of(path, "path"), self._model.to_json())
+
+    @classmethod
+    def load(cls: type[_Self], path: Path) -> _Self:
+        """Reads a model file. Of the parameters, it restores `method`, `order`, `angle` and `hold`."""
+        with open(path_of(path, "path"), "rb") as file:
+            content = file.read()
+        try:
+            model = _core.Model(content.decode(errors="replace"))
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        angles = [model.state_names()[i] for i in model.angles()]
+        method = json.loads(model.summary_json())["method"]
+        loaded = cls(method, order=model.order(), angle=angles or None, hold=model.hold())
+        loaded._fitted = model
+        return loaded
+
+    def __str__(self) -> str:
+        if self._fitted is None:
+            return repr(self)
+        warnings = "".join(f"{'warning':<15}{warning['message']}\n" for warning in self.summary_["warnings"])
+        return f"{self._fitted}{warnings}".rstrip()
+
+    def _repr_html_(self) -> str:
+        summary = "not fitted" if self._fitted is None else str(self)
+        title, body = html.escape(repr(self)), html.escape(summary)
+        return f'<strong>{title}</strong><pre style="white-space: pre-wrap">{body}</pre>'

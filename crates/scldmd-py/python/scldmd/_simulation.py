@@ -1,0 +1,96 @@
+"""Free runs, under sampled inputs or a function."""
+
+import inspect
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from . import _core
+from ._arrays import Array, Data, as_rows, column, labels, matched, point
+from ._errors import ExtrapolationWarning, SimulationError, warn
+from ._runs import Names, sampled_inputs
+from ._times import elapsed, is_step, step_of
+
+
+def simulate(model: _core.Model, x0: Data, t: Data, u: Data) -> Array:
+    names, states = Names(*model.names()), model.state_names()
+    times, origin, inputs = _drive(t, u, names)
+    measured = _warmup_rows(model, x0, names, len(times))
+    if callable(u):
+        if measured is not None:
+            raise ValueError(
+                "x0 holds measured rows, which need u as an array; give that, or one state as x0"
+            )
+        outcome = model.simulate_law(point(x0, states, "x0"), times, _law(u, origin, names.inputs))
+    elif measured is None:
+        outcome = model.simulate_sampled(point(x0, states, "x0"), times, inputs)
+    else:
+        outcome = model.simulate_measured(measured, times, inputs)
+
+    path, outside, stop = outcome
+    if stop is not None:
+        time = origin + stop[0]
+        raise SimulationError(
+            f"the simulation stopped at t = {time}, after {len(path)} of {len(times)} rows: {stop[1]}; "
+            "keep x0 and u within the training data, and see this error's `states` for the rows so far",
+            time,
+            path,
+        )
+    if outside is not None:
+        warn(
+            f"at row {outside} the state leaves the region that the training data covers",
+            ExtrapolationWarning,
+        )
+    return path
+
+
+def _drive(t: Data, u: Data, names: Names) -> tuple[Array, float, Array]:
+    """The times since the start, the start, and the inputs unless they are a function."""
+    if isinstance(t, str):
+        t = column(u, t, "u")
+    if is_step(t):
+        step = step_of(t, "t")
+        if u is None or callable(u):
+            raise ValueError("t is a step, but without an array u nothing says how many; give the times")
+        inputs = sampled_inputs(u, names.inputs, None, "u")
+        if not len(inputs):
+            raise ValueError(f"u has shape {inputs.shape}, but needs at least one row")
+        return step * np.arange(len(inputs), dtype=np.float64), 0.0, inputs
+    times, origin = elapsed(t, None, "t", jumps=True)
+    return times, origin, np.empty(0) if callable(u) else sampled_inputs(u, names.inputs, len(times), "u")
+
+
+def _warmup_rows(model: _core.Model, x0: Data, names: Names, rows: int) -> Array | None:
+    """The measured states in x0, unless it is one whole state."""
+    states = model.state_names()
+    whole = model.order() == 2 and set(states) <= set(labels(x0) or getattr(x0, "keys", list)())
+    given = matched(x0, states if whole else names.states, "x0")
+    is_column = given.ndim == 1 and len(names.states) == 1 and len(given) > len(states)
+    if not is_column and (given.ndim < 2 or given.shape == (1, len(states))):
+        return None
+    measured = as_rows(given, "x0", width=len(names.states))
+    if not model.order() <= len(measured) <= rows:
+        raise ValueError(
+            f"x0 has shape {given.shape}, but needs ({len(states)},) for one state, or from "
+            f"{model.order()} to {rows} measured rows; {model.warmup()} suit this model"
+        )
+    return measured
+
+
+def _law(
+    u: Callable[..., Data], origin: float, names: Sequence[str]
+) -> Callable[[float, Array], list[float]]:
+    """u(t) or u(t, x), told apart by how many arguments it requires, as a function of the elapsed time."""
+    try:
+        inspect.signature(u).bind(0.0)
+        takes_state = False
+    except TypeError:
+        takes_state = True
+    except ValueError:  # Some built-in functions have no signature.
+        takes_state = False
+
+    def law(since: float, x: Array) -> list[float]:
+        t = origin + since
+        return point(u(t, x) if takes_state else u(t), names, f"u({t})")
+
+    return law
