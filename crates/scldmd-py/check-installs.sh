@@ -1,0 +1,36 @@
+#!/bin/sh
+# Installs the package from a wheel, a source distribution and a git URL, each into a fresh environment
+# outside the checkout, and fits a model with it. The git URL installs the last commit.
+# Set CARGO_TARGET_DIR to share compiled dependencies between the builds.
+set -eu
+
+crate=$(cd "$(dirname "$0")" && pwd)
+repository=$(git -C "$crate" rev-parse --show-toplevel)
+commit=$(git -C "$crate" rev-parse HEAD)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+(cd "$crate" && maturin build --release --out "$scratch" && maturin sdist --out "$scratch")
+cd "$scratch"
+
+check() {
+    python3 -m venv --clear environment
+    environment/bin/pip install --quiet --disable-pip-version-check "$2"
+    environment/bin/python -I - <<'PYTHON'
+from importlib.metadata import files
+
+import numpy as np
+import scldmd
+
+missing = {"LICENSE-MIT", "LICENSE-APACHE", "py.typed", "_core.pyi"} - {file.name for file in files("scldmd")}
+assert not missing, f"the package lacks {missing}"
+t = np.linspace(0, 1, 100)
+model = scldmd.SCLDMD().fit([start * np.exp(-t) for start in (-2, -1, 1, 2)], t)
+np.testing.assert_allclose(model.predict(0.5), -0.5, atol=1e-6)
+PYTHON
+    echo "ok: $1"
+}
+
+check wheel ./scldmd-*-cp310-abi3-*.whl
+check "source distribution" ./scldmd-*.tar.gz
+check "git URL" "git+file://$repository@$commit#subdirectory=crates/scldmd-py"
