@@ -87,7 +87,7 @@ def test_frames_name_the_model_and_are_matched_by_name(model, logs):
     shuffled = log[["force", "vel", "time", "pos"]].assign(comment="text")
     x, u = log[["pos", "vel"]].to_numpy(), log["force"].to_numpy()
     assert_array_equal(model.predict(shuffled), model.predict(x, u))
-    assert_array_equal(model.drift(log[["vel", "pos"]].iloc[3]), model.drift(x[3]))
+    assert_array_equal(model.predict(shuffled.iloc[3]), model.predict(x[3], u[3]))
     assert_array_equal(model.drift({"vel": 1, "pos": 0}), model.drift([0, 1]))
     assert_array_equal(model.drift(shuffled.to_records()), model.drift(x))
     assert_array_equal(model.simulate(shuffled[:1], "time", shuffled), model.simulate(x[0], log["time"], u))

@@ -18,6 +18,10 @@ def test_samples_a_step_and_a_function_drive_alike(model):
     assert_allclose(model.simulate(X[0], T + 100, lambda t: [force(t - 100)]), sampled, atol=1e-7)
 
 
+def test_one_input_is_a_constant(model):
+    assert_array_equal(model.simulate(X[0], T, 0.2), model.simulate(X[0], T, np.full(len(T), 0.2)))
+
+
 def test_a_function_of_two_arguments_is_feedback(model):
     path = model.simulate([0.5, 0], np.linspace(0, 8, 50), lambda t, x: -2 * x[0] - 2 * x[1])
     assert_allclose(path[-1], 0, atol=1e-3)

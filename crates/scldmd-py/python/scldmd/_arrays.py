@@ -74,11 +74,20 @@ def columns(frame: Data, names: Sequence[str], argument: str) -> Array:
     return np.stack(parts, axis=-1)
 
 
+def _row_as_dict(value: Data) -> Data:
+    """One row of a data frame is a series, with the column names as its index."""
+    is_series = getattr(value, "ndim", 0) == 1 and hasattr(value, "index") and len(value)
+    return dict(value.items()) if is_series and all(isinstance(key, str) for key in value.index) else value
+
+
+def has_all(value: Data, names: Sequence[str]) -> bool:
+    """Whether a frame, or one row of it, has these columns."""
+    return set(names) <= set(labels(_row_as_dict(value)) or [])
+
+
 def matched(value: Data, names: Sequence[str], argument: str) -> Array:
     """A model's signals: by name where both sides have names, and otherwise by position."""
-    index = getattr(value, "index", None)
-    if getattr(value, "ndim", 0) == 1 and index is not None and all(isinstance(key, str) for key in index):
-        value = dict(value.items()) or value  # One row of a data frame.
+    value = _row_as_dict(value)
     found = labels(value)
     if found is None:
         return floats(value, argument)

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._arrays import Array, Data, as_rows, labels, matched, point, points
+from ._arrays import Array, Data, has_all, point, points
 from ._decomposition import Decomposition
 from ._errors import ExtrapolationWarning, NotFittedError, warn
 from ._files import Path, path_of
 from ._linearization import Linearization
 from ._params import Parameters
-from ._runs import Names, gather, require_inputs
+from ._runs import Names, gather, sampled_inputs
 from ._scalars import text
 from ._settings import settings
 from ._simulation import simulate
@@ -114,13 +114,11 @@ class SCLDMD(Parameters):
         """
         names = self.input_names_
         states, is_one = points(x, self.state_names_, "x")
-        if u is None and names and set(names) <= set(labels(x) or []):
+        if u is None and names and has_all(x, names):
             u = x
-        require_inputs(u, names, "u")
-        inputs = np.empty(0) if u is None else matched(u, names, "u")
-        if inputs.ndim <= 1 and inputs.size == len(names):
-            inputs = np.broadcast_to(inputs, (len(states), len(names)))
-        rates = self._model.rhs(np.hstack([states, as_rows(inputs, "u", len(states), len(names))]))
+        rates = self._model.rhs(
+            np.hstack([states, sampled_inputs(u, names, len(states), "u", constant=True)])
+        )
         return rates[0] if is_one else rates
 
     def drift(self, x: Data) -> Array:
@@ -158,8 +156,9 @@ class SCLDMD(Parameters):
             x0: The first state; or the measured states at the first few times (see `warmup_`), from which
                 the state is estimated.
             t: The times, the name of their column in `u`, or the step between the rows of `u`.
-            u: A row of inputs for each time, which follow the model's hold rule in between; a function
-                u(t); or a feedback law u(t, x). For date-times, a function gets the seconds since the first.
+            u: A row of inputs for each time, which follow the model's hold rule in between; one
+                constant input; a function u(t); or a feedback law u(t, x). For date-times, a function gets
+                the seconds since the first.
 
         Raises:
             SimulationError: If the model diverges. It carries the rows so far.

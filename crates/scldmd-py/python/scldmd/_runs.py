@@ -158,17 +158,18 @@ def _convert(x: Data, t: Data, u: Data, known: Names | None, place: str) -> tupl
     return (times, values, driven), Names(states, inputs, (time or "t") if step is None else None, step, None)
 
 
-def sampled_inputs(u: Data, names: Sequence[str], rows: int | None, argument: str) -> Array:
-    """A model's inputs at each sample."""
-    require_inputs(u, names, argument)
+def sampled_inputs(
+    u: Data, names: Sequence[str], rows: int | None, argument: str, *, constant: bool = False
+) -> Array:
+    """A model's inputs at each sample. With `constant`, one row may stand for all."""
     if u is None:
+        if names:
+            raise ValueError(f"{argument} is missing, but there must be values of the inputs {list(names)}")
         return np.empty((rows or 0, 0))
-    return as_rows(matched(u, names, argument), argument, rows, len(names))
-
-
-def require_inputs(u: Data, names: Sequence[str], argument: str) -> None:
-    if u is None and names:
-        raise ValueError(f"{argument} is missing, but there must be values of the inputs {list(names)}")
+    inputs = matched(u, names, argument)
+    if constant and rows is not None and inputs.ndim <= 1 and inputs.size == len(names):
+        return np.tile(inputs, (rows, 1))
+    return as_rows(inputs, argument, rows, len(names))
 
 
 def _reorder(run: Run, known: Names | None, argument: str) -> tuple[Arrays, Names]:

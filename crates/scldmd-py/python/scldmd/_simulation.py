@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from . import _core
-from ._arrays import Array, Data, as_rows, column, labels, matched, point
+from ._arrays import Array, Data, as_rows, column, has_all, matched, point
 from ._errors import ExtrapolationWarning, SimulationError, warn
 from ._runs import Names, sampled_inputs
 from ._times import elapsed, is_step, step_of
@@ -57,13 +57,14 @@ def _drive(t: Data, u: Data, names: Names) -> tuple[Array, float, Array]:
             raise ValueError(f"u has shape {inputs.shape}, but needs at least one row")
         return step * np.arange(len(inputs), dtype=np.float64), 0.0, inputs
     times, origin = elapsed(t, None, "t", jumps=True)
-    return times, origin, np.empty(0) if callable(u) else sampled_inputs(u, names.inputs, len(times), "u")
+    inputs = np.empty(0) if callable(u) else sampled_inputs(u, names.inputs, len(times), "u", constant=True)
+    return times, origin, inputs
 
 
 def _warmup_rows(model: _core.Model, x0: Data, names: Names, rows: int) -> Array | None:
     """The measured states in x0, unless it is one whole state."""
     states = model.state_names()
-    whole = model.order() == 2 and set(states) <= set(labels(x0) or getattr(x0, "keys", list)())
+    whole = model.order() == 2 and has_all(x0, states)
     given = matched(x0, states if whole else names.states, "x0")
     is_column = given.ndim == 1 and len(names.states) == 1 and len(given) > len(states)
     if not is_column and (given.ndim < 2 or given.shape == (1, len(states))):

@@ -72,6 +72,9 @@ def field(model: SCLDMD, at: Data = None) -> Figure:
         axes[-1, along].set_xlabel(states[along])
     for panel, (row, column) in zip(axes[:, 0], entries, strict=True):
         panel.set_ylabel(f"g[{states[row]}, {inputs[column - 1]}]" if column else f"f[{states[row]}]")
+    through = ", ".join(f"{name} = {value:.3g}" for name, value in zip(states, centre, strict=True))
+    figure.suptitle(f"through {through}", fontsize="medium")
+    figure.align_ylabels()
     return figure
 
 
