@@ -1,7 +1,6 @@
 //! The terms that a model may be made of, what each costs, and which to try next.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
 use std::sync::Arc;
 
 use occupation::Trajectory;
@@ -22,23 +21,14 @@ pub enum KernelFamily {
     Linear,
     /// The exp-dot kernel's features, polynomials. They are the most exact, but grow fast outside the data.
     Polynomial,
-    /// A linear trend and the Gaussian kernel's features, which are bounded.
+    /// A trend, at most cubic, and the Gaussian kernel's features, which are bounded.
     Smooth,
-    /// A linear trend and bounded steps of every width, for dry friction and saturation.
+    /// A trend, at most cubic, and bounded steps of every width, for dry friction and saturation.
     Rough,
 }
 
-impl fmt::Display for KernelFamily {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Linear => "linear",
-            Self::Polynomial => "exp-dot",
-            Self::Smooth => "gaussian",
-            Self::Rough => "rough",
-        })
-    }
-}
-
+/// The highest power of one state in the bounded families: enough for springs and drag.
+pub(super) const TREND_DEGREE: u8 = 3;
 const HIGHEST_DEGREE: u8 = 48;
 const FINEST_STEP: u8 = 9;
 
@@ -46,8 +36,10 @@ impl Profile {
     /// The log of how many profiles are as simple as this one.
     fn cost(self) -> f64 {
         match self {
-            Self::Power(k) => f64::from(k).ln(),
-            Self::Wave(k) | Self::Cos(k) | Self::Sin(k) => 0.3 + f64::from(k).ln(),
+            // On even evidence a bounded profile is the safer one.
+            Self::Power(k @ 2..) => f64::from(k).ln().max(2.0),
+            Self::Power(_) => 0.0,
+            Self::Wave(k) | Self::Cos(k) | Self::Sin(k) => 0.2 + f64::from(k).ln(),
             Self::Step { level, .. } => 1.0 + 0.6 * f64::from(level),
         }
     }
@@ -55,7 +47,7 @@ impl Profile {
     /// The log of how much smaller than a linear term's its coefficient is expected to be.
     fn decay(self) -> f64 {
         match self {
-            Self::Power(k) | Self::Wave(k) | Self::Cos(k) | Self::Sin(k) => 0.25 * f64::from(k - 1),
+            Self::Power(k) | Self::Wave(k) | Self::Cos(k) | Self::Sin(k) => 0.5 * f64::from(k - 1),
             Self::Step { level, .. } => 0.2 * f64::from(level),
         }
     }
@@ -78,6 +70,7 @@ impl Profile {
         let step = |level: u8, position: i32| {
             (level <= FINEST_STEP && position.abs() <= 1 << level).then_some(Self::Step { level, position })
         };
+        let trend = |k: u8| (1..=TREND_DEGREE).filter(move |&other| other != k).map(Self::Power);
         match (self, family) {
             (Self::Cos(k), _) => {
                 near(k).flat_map(|k| [Self::Cos(k), Self::Sin(k)]).chain([Self::Sin(k)]).collect()
@@ -85,20 +78,31 @@ impl Profile {
             (Self::Sin(k), _) => {
                 near(k).flat_map(|k| [Self::Cos(k), Self::Sin(k)]).chain([Self::Cos(k)]).collect()
             }
-            (Self::Wave(k), _) => near(k).map(Self::Wave).chain([Self::Power(1)]).collect(),
+            (Self::Wave(k), _) => near(k).map(Self::Wave).chain([Self::Power(k.min(TREND_DEGREE))]).collect(),
             (Self::Step { level, position: at }, _) => {
                 let beside = [
                     step(level, at - 1),
                     step(level, at + 1),
                     level.checked_sub(1).and_then(|up| step(up, at / 2)),
                 ];
-                let finer =
-                    (-1..=1).map(|shift| step(level + 1, 2 * at + shift)).chain([step(level + 2, 4 * at)]);
+                let finer = (-1..=1)
+                    .map(|shift| step(level + 1, 2 * at + shift))
+                    .chain((-1..=1).map(|shift| step(level + 2, 4 * at + 2 * shift)));
                 beside.into_iter().chain(finer).flatten().collect()
             }
-            (Self::Power(_), KernelFamily::Smooth) => (1..=1 + reach).map(Self::Wave).collect(),
-            (Self::Power(_), KernelFamily::Rough) => {
-                (-2..=2).filter_map(|at| step(1, at)).chain(step(0, 0)).collect()
+            (Self::Power(k), KernelFamily::Smooth) => {
+                trend(k).chain((k..=k + reach).map(Self::Wave)).collect()
+            }
+            (Self::Power(k), KernelFamily::Rough) => {
+                // A sharp step shows in a coarse one near it, and is then found by bisection.
+                let levels = 0..=if k == 1 { reach / 2 } else { 0 };
+                trend(k)
+                    .chain(
+                        levels.flat_map(|level| {
+                            (-(1 << level)..=1 << level).filter_map(move |at| step(level, at))
+                        }),
+                    )
+                    .collect()
             }
             (Self::Power(k), _) => near(k).map(Self::Power).collect(),
         }
@@ -136,8 +140,7 @@ impl Dictionary {
         match family {
             _ if self.frame.angles.contains(&axis) => vec![Profile::Cos(1), Profile::Sin(1)],
             KernelFamily::Linear => vec![Profile::Power(1)],
-            KernelFamily::Polynomial => vec![Profile::Power(1), Profile::Power(2)],
-            KernelFamily::Smooth | KernelFamily::Rough => vec![Profile::Power(1), Profile::Wave(2)],
+            _ => vec![Profile::Power(1), Profile::Power(2)],
         }
     }
 
@@ -203,7 +206,7 @@ pub(super) struct Frontier {
     family: KernelFamily,
     /// How often each term has been proposed.
     tried: BTreeMap<Term, u32>,
-    /// Whether the last proposal had room for every candidate.
+    /// Whether every candidate of the last proposal has been tried.
     pub(super) exhaustive: bool,
 }
 
@@ -212,31 +215,44 @@ impl Frontier {
         Self { row, family, tried: BTreeMap::new(), exhaustive: false }
     }
 
-    /// The row's terms among `chosen`, its linear terms, and up to `room` more, sorted. The least tried come
-    /// first, then the simple ones with many chosen neighbours.
+    /// The row's terms among `chosen`, its linear terms, and up to `room` more, sorted.
+    ///
+    /// First come the chosen terms at other degrees, then what has been tried least. Among equals the simple
+    /// ones with many chosen neighbours go first.
     pub(super) fn propose(&mut self, dictionary: &Dictionary, chosen: &[Term], room: usize) -> Vec<Term> {
         let chosen = || chosen.iter().filter(|term| term.row == self.row);
         let linear = dictionary.linear_terms(self.row);
         let mut pool: BTreeSet<Term> = chosen().chain(&linear).cloned().collect();
-        let mut votes = BTreeMap::new();
-        for (parent, weight) in chosen().map(|term| (term, 1.0)).chain(linear.iter().map(|term| (term, 0.5)))
+        // For each candidate, its votes, and the fewest factors of a chosen term that it refines.
+        let mut candidates = BTreeMap::<Term, (f64, Option<usize>)>::new();
+        for (parent, is_chosen) in
+            chosen().map(|term| (term, true)).chain(linear.iter().map(|term| (term, false)))
         {
             for term in
                 dictionary.neighbours(parent, self.family).into_iter().filter(|term| !pool.contains(term))
             {
-                *votes.entry(term).or_insert(0.0) += weight;
+                let refines = is_chosen
+                    && term.column == parent.column
+                    && term.factors().len() == parent.factors().len();
+                let entry = candidates.entry(term).or_default();
+                *entry = (
+                    entry.0 + if is_chosen { 1.0 } else { 0.5 },
+                    entry.1.or(refines.then(|| parent.factors().len())),
+                );
             }
         }
-        let rank = |(term, votes): (Term, f64)| {
-            (
-                4.0 * f64::from(*self.tried.get(&term).unwrap_or(&0)) + dictionary.threshold(&term)
-                    - 3.0 * votes.ln(),
-                term,
-            )
+        let rank = |(term, (votes, refines)): (Term, (f64, Option<usize>))| {
+            let tried = f64::from(*self.tried.get(&term).unwrap_or(&0));
+            let turn = match refines {
+                Some(0 | 1) => 2.0 * tried - 10.0,
+                Some(_) => 4.0 * tried - 4.0,
+                None => 12.0 * tried,
+            };
+            (turn + dictionary.threshold(&term) - 3.0 * votes.ln(), term)
         };
-        let mut ranked: Vec<(f64, Term)> = votes.into_iter().map(rank).collect();
+        let mut ranked: Vec<(f64, Term)> = candidates.into_iter().map(rank).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        self.exhaustive = ranked.len() <= room;
+        self.exhaustive = ranked.iter().skip(room).all(|(_, term)| self.tried.contains_key(term));
         for (_, term) in ranked.into_iter().take(room) {
             *self.tried.entry(term.clone()).or_insert(0) += 1;
             pool.insert(term);

@@ -4,18 +4,19 @@ use occupation::{Quadrature, Trajectory, common_shape};
 use serde::{Deserialize, Serialize};
 
 use super::banded::Mix;
-use super::dictionary::{Dictionary, KernelFamily};
+use super::dictionary::Dictionary;
 use super::factor::Factor;
 use super::progress::Observer;
 use super::refine::Candidate;
 use super::regression::{self, Piece, Regression, Rule};
 use super::select::{Criteria, select};
+use super::spikes::SpikeFilter;
 use super::structure::Structure;
 use super::{uncertainty, velocity};
 use crate::error::check_len;
-use crate::field::{Basis, Field, Term, unwrapped};
+use crate::field::{Basis, Field, Profile, Term, unwrapped};
 use crate::model::{Coverage, Posterior, read_json, write_json};
-use crate::tracking::{Noise, Scheme, Track, Window};
+use crate::tracking::{Noise, Scheme, Track, Whiteness, Window};
 use crate::{Columns, Error, HeldBack, Method, Model, Result, Summary, Warning, WarningKind};
 
 /// What a [`Plan`] holds.
@@ -24,17 +25,19 @@ pub(super) struct Choices {
     pub(super) columns: Columns,
     pub(super) structure: Structure,
     pub(super) rule: Rule,
+    pub(super) spikes: SpikeFilter,
     /// For order 2, how much each position is smoothed to find first velocities.
     pub(super) smoothing: Vec<f64>,
     pub(super) window: Option<usize>,
+    /// The most samples in a window: the `window`, or a length at which the pilot has been tried.
+    pub(super) longest: usize,
     pub(super) ridge: Option<f64>,
     pub(super) pilot: Field,
-    pub(super) families: Vec<KernelFamily>,
     pub(super) scheme: Scheme,
     pub(super) weighting: Weighting,
     /// The likeliest noise, which the model keeps for filtering its warm-up rows.
     pub(super) noise: Noise,
-    pub(super) redundancy: f64,
+    pub(super) errors: Whiteness,
     /// The pilot's terms, and any more that the whole data may support.
     pub(super) pool: Vec<Term>,
     /// Whether terms are chosen again from the pool, or all kept.
@@ -87,9 +90,10 @@ struct Totals {
     coverage: Coverage,
     runs: usize,
     samples: usize,
-    /// The samples that the pilot could not follow, and those in runs too short to use.
+    /// The samples that the pilot could not follow, that lie in runs too short to use, and that are spikes.
     lost: usize,
     short: usize,
+    spikes: usize,
 }
 
 impl PartialFit {
@@ -110,6 +114,7 @@ impl PartialFit {
             (&mut ours.samples, theirs.samples),
             (&mut ours.lost, theirs.lost),
             (&mut ours.short, theirs.short),
+            (&mut ours.spikes, theirs.spikes),
         ] {
             *count = count.saturating_add(more);
         }
@@ -153,15 +158,11 @@ impl Plan {
         let (measured, inputs) = common_shape(runs)?;
         check_len("measured states", measured, frame.measured())?;
         check_len("inputs", inputs, frame.m())?;
-        let runs = unwrapped(runs, &frame.angles)?;
-        // A window's rows are in memory together.
-        let longest = choices
-            .window
-            .unwrap_or(usize::MAX)
-            .min((4_000_000 / (measured * (choices.pool.len() + 1))).clamp(128, 4096));
-        let (usable, short): (Vec<_>, Vec<_>) = runs.iter().partition(|run| run.samples() > frame.order);
+        let continuous = unwrapped(runs, &frame.angles)?;
+        let (pieces, spikes) = choices.spikes.apply(&continuous)?;
+        let (usable, short): (Vec<_>, Vec<_>) = pieces.iter().partition(|run| run.samples() > frame.order);
         let windows: Vec<Window> =
-            usable.into_iter().flat_map(|run| Window::whole(run).split(longest)).collect();
+            usable.into_iter().flat_map(|run| Window::whole(run).split(choices.longest)).collect();
 
         let bases = choices.bases();
         let mut totals = Totals {
@@ -171,6 +172,7 @@ impl Plan {
             runs: runs.len(),
             samples: runs.iter().map(Trajectory::samples).sum(),
             lost: 0,
+            spikes,
             short: short.into_iter().map(Trajectory::samples).sum(),
         };
         let mut rest = &windows[..];
@@ -212,12 +214,17 @@ impl Plan {
                 }
                 Weighting::Filter(noise) => choices.candidate(noise).floor(),
             };
-            let strictness = if choices.reselect { choices.redundancy } else { 0.0 };
+            let strictness = if choices.reselect { choices.errors.redundancy() } else { 0.0 };
             let criteria = Criteria { strictness, floor, ridge: choices.ridge, most_terms: usize::MAX };
             let factor = factor.clone().shifted(&choices.pilot.coefficients_of(basis.terms()));
             let selection = select(&factor, basis.terms(), &dictionary, criteria);
-            let posterior =
-                uncertainty::posterior(&factor, basis.terms(), &dictionary, &selection, choices.redundancy);
+            let posterior = uncertainty::posterior(
+                &factor,
+                basis.terms(),
+                &dictionary,
+                &selection,
+                choices.errors.redundancy(),
+            );
             spanned.extend(posterior.0);
             root.extend(posterior.1);
             terms.extend(selection.terms(basis.terms()));
@@ -284,8 +291,15 @@ impl Choices {
     }
 
     fn candidate(&self, noise: &Noise) -> Candidate {
-        let (field, families) = (self.pilot.clone(), self.families.clone());
-        Candidate { field, families, noise: noise.clone(), scheme: self.scheme, redundancy: self.redundancy }
+        let (field, families) = (self.pilot.clone(), Vec::new());
+        Candidate {
+            field,
+            families,
+            noise: noise.clone(),
+            scheme: self.scheme,
+            hold: self.rule.hold,
+            errors: self.errors,
+        }
     }
 
     fn add_regression(
@@ -305,9 +319,8 @@ impl Choices {
             .extend(frame, pieces.iter().flat_map(|piece| piece.full.states().as_slice().chunks(frame.n())));
         let regression = Regression::new(&pieces, frame, self.rule);
         for (((row, basis), mix), factor) in frame.learned().zip(bases).zip(mixes).zip(&mut totals.factors) {
-            let own =
-                self.pilot.with_terms(basis.terms().to_vec(), self.pilot.coefficients_of(basis.terms()));
-            factor.merge(&regression.factor(basis, &regression.residuals(&own, row, mix.variance), mix));
+            let own = self.pilot.on(basis.terms().to_vec());
+            factor.merge(&regression.factor(basis, &regression.residuals(&own, row, mix.variance).0, mix));
         }
         Ok(())
     }
@@ -322,13 +335,8 @@ impl Choices {
                 }
                 None => *lost += window.len(),
             };
-        let (factor, shares) = self.candidate(noise).regress(
-            self.rule.hold,
-            basis,
-            windows,
-            || (self.coverage.clone(), 0),
-            visit,
-        );
+        let (factor, shares) =
+            self.candidate(noise).regress(basis, windows, || (self.coverage.clone(), 0), visit);
         totals.factors[0].merge(&factor);
         for (coverage, lost) in shares {
             totals.coverage.merge(&coverage);
@@ -343,10 +351,20 @@ impl Choices {
             let along = terms(row).flat_map(Term::factors).filter(|factor| factor.axis == axis);
             along.filter_map(|factor| factor.profile.resolution(frame.states[axis].scale)).reduce(f64::min)
         };
-        let kernel = |(row, family): (usize, &KernelFamily)| match &frame.kernel {
-            Some(kernel) => kernel.to_string(),
-            None if terms(row).all(|term| term.is_linear()) => KernelFamily::Linear.to_string(),
-            None => family.to_string(),
+        let kernel = |row: usize| {
+            let widest = terms(row)
+                .filter(|term| !term.is_linear())
+                .flat_map(Term::factors)
+                .map(|factor| factor.profile)
+                .max();
+            match (&frame.kernel, widest) {
+                (Some(kernel), _) => kernel.to_string(),
+                (None, None) => "linear".into(),
+                (None, Some(Profile::Power(_))) => "exp-dot".into(),
+                (None, Some(Profile::Wave(_))) => "gaussian".into(),
+                (None, Some(Profile::Cos(_) | Profile::Sin(_))) => "periodic".into(),
+                (None, Some(Profile::Step { .. })) => "rough".into(),
+            }
         };
         let mut quadrature = Summary::name_of(Quadrature::Centred(self.rule.points));
         let weights = match &self.weighting {
@@ -360,7 +378,8 @@ impl Choices {
             as usize
             + frame.order;
         let dropped = [
-            (totals.lost, "the model could not follow them"),
+            (totals.spikes, "each is a spike far off its neighbours; check the sensor"),
+            (totals.lost, "the model could not follow them; check them for faults"),
             (totals.short, "their runs are too short to show an acceleration"),
         ];
         let dropped = dropped.into_iter().filter(|(count, _)| *count > 0).map(|(count, why)| {
@@ -372,7 +391,7 @@ impl Choices {
         });
         let scales = frame.learned().filter(|_| frame.kernel.is_none());
         Summary {
-            kernels: frame.learned().zip(&self.families).map(kernel).collect(),
+            kernels: frame.learned().map(kernel).collect(),
             basis_size: field.basis.len(),
             length_scales: scales.map(|row| (0..frame.n()).map(|axis| finest(row, axis)).collect()).collect(),
             window: self
@@ -397,9 +416,7 @@ impl Choices {
     fn fingerprint(&self) -> u64 {
         let numbers =
             self.pilot.coefficients.iter().chain(&self.noise.sensor).chain(&self.pilot.frame().rates);
-        let words = numbers
-            .map(|value| value.to_bits())
-            .chain([self.pool.len() as u64, self.window.unwrap_or(0) as u64]);
+        let words = numbers.map(|value| value.to_bits()).chain([self.pool.len() as u64, self.longest as u64]);
         words
             .flat_map(u64::to_le_bytes)
             .fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
@@ -415,9 +432,9 @@ impl Choices {
             && Columns::or_numbered(Some(&self.columns), k, frame.m(), frame.order).is_ok()
             && self.structure.is_valid(frame)
             && (2..=16).contains(&self.rule.points)
+            && self.spikes.0.len() == k
             && self.smoothing.len() == frame.n() - k
-            && self.window.is_none_or(|window| window > frame.order)
-            && self.families.len() == k
+            && self.longest >= 2 * frame.order
             && self.noise.is_valid(frame)
             && Term::are_valid(&self.pool, frame)
             && self.coverage.is_valid(frame)

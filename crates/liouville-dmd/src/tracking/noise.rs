@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::{Misfit, Track, Window};
 use crate::field::Frame;
 
-/// Differences below this fraction of a state's range are taken for rounding, and not modelled.
-const RESOLUTION: f64 = 2e-11;
+/// Errors below this fraction of a typical difference between samples are not worth modelling.
+const RESOLUTION: f64 = 5e-10;
 
 /// What the model does not explain, for each measured state.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -30,7 +30,8 @@ impl Noise {
     /// The least variance of a measurement.
     pub(crate) fn floor(frame: &Frame, state: usize) -> f64 {
         let span = frame.states[state];
-        (RESOLUTION * span.scale + 2.0 * f64::EPSILON * span.centre.abs()).powi(2)
+        (RESOLUTION * frame.difference_unit(state) + 4.0 * f64::EPSILON * (span.centre.abs() + span.scale))
+            .powi(2)
     }
 
     /// The sensor variance, per unit of process noise, at which a filter remembers this many samples.
@@ -47,6 +48,14 @@ impl Noise {
     /// The variance that one interval adds to a measurement.
     pub(crate) fn per_step(&self, frame: &Frame, state: usize) -> f64 {
         self.sensor[state] + self.process[state] * Self::drift(frame, 1.0)
+    }
+
+    /// The mean share of a difference's variance that is not sensor noise.
+    pub(crate) fn process_share(&self, frame: &Frame) -> f64 {
+        let share = |i: usize| {
+            process_share(self.sensor[i] / (self.process[i] * Self::drift(frame, 1.0)), frame.order)
+        };
+        (0..frame.measured()).map(share).sum::<f64>() / frame.measured() as f64
     }
 
     /// The samples that tell a velocity to about a tenth of its range.
@@ -77,8 +86,8 @@ impl Noise {
             tracks.par_iter_mut().for_each(|(window, track)| _ = track.refilter(frame, self, window));
             for i in 0..frame.measured() {
                 let misfit: Misfit = tracks.iter().map(|(_, track)| track.misfit(frame, i..i + 1)).sum();
-                let factor =
-                    (misfit.squares / misfit.count as f64).max(Self::floor(frame, i) / self.sensor[i]);
+                let factor = (misfit.errors.squares / misfit.errors.count as f64)
+                    .max(Self::floor(frame, i) / self.sensor[i]);
                 if factor.is_finite() {
                     self.sensor[i] *= factor;
                     self.process[i] *= factor;
@@ -150,4 +159,9 @@ impl Noise {
             *self = noise;
         }
     }
+}
+
+/// The share of an innovation's variance that process noise causes, at this ratio of sensor noise to it.
+pub(crate) fn process_share(ratio: f64, order: usize) -> f64 {
+    (1.0 + ratio.powf(0.5 / order as f64)).recip()
 }
