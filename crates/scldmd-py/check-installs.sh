@@ -1,7 +1,8 @@
 #!/bin/sh
 # Installs the package from a wheel, a source distribution and a git URL, each into a fresh environment
 # outside the checkout, and fits a model with it. The git URL installs the last commit.
-# Set CARGO_TARGET_DIR to share compiled dependencies between the builds.
+# Set CARGO_TARGET_DIR to share compiled dependencies between the builds. Give it a folder of its own if you
+# have uncommitted changes, since Cargo would take the commit's builds for the checkout's.
 set -eu
 
 crate=$(cd "$(dirname "$0")" && pwd)
