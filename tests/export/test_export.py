@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import casadi as ca
 import numpy as np
 import pytest
+
 from conftest import HOSTILE, KINDS, scldmd
 
 WARNINGS = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow", "-Wconversion"]

@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+
 from conftest import scldmd
 
 TAGS = "html head meta title style body h1 h2 h3 p nav a section footer table tr th td ul li pre div"

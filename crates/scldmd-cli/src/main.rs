@@ -14,10 +14,6 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use commands::{columns, export, field, fit, inspect, linearize, simulate, spectrum, validate};
 
-/// A small fit lasts milliseconds, a third of which the system's allocator spends on page faults.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 /// Learns a continuous-time model x' = f(x) + g(x)u from logs of states and inputs.
 #[derive(Parser)]
 #[command(name = "scldmd", version, max_term_width = 110)]
