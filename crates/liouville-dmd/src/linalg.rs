@@ -46,12 +46,10 @@ pub(crate) fn symmetric_eigen(matrix: &DMatrix<f64>) -> Result<(DVector<f64>, DM
     let size = matrix.nrows();
     let (mut values, mut vectors) = (DVector::zeros(size), DMatrix::zeros(size, size));
     if size > 0 {
-        let need = evd::self_adjoint_evd_scratch::<f64>(
-            size,
-            ComputeEigenvectors::Yes,
-            Par::Seq,
-            Default::default(),
-        );
+        // Divide and conquer beats the QR algorithm far below faer's default size for it.
+        let params = evd::SelfAdjointEvdParams { recursion_threshold: 16, ..faer::Auto::<f64>::auto() };
+        let need =
+            evd::self_adjoint_evd_scratch::<f64>(size, ComputeEigenvectors::Yes, Par::Seq, params.into());
         let diagonal = ColMut::from_slice_mut(values.as_mut_slice()).as_diagonal_mut();
         let (out, mut memory) = (Some(view_mut(&mut vectors)), MemBuffer::new(need));
         evd::self_adjoint_evd(
@@ -60,7 +58,7 @@ pub(crate) fn symmetric_eigen(matrix: &DMatrix<f64>) -> Result<(DVector<f64>, DM
             out,
             Par::Seq,
             MemStack::new(&mut memory),
-            Default::default(),
+            params.into(),
         )
         .map_err(|_| NO_CONVERGENCE)?;
     }

@@ -8,7 +8,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
-use rkhs_kernels::{ExpDot, FockFeatures, Kernel, Points, VectorKernel};
+use rkhs_kernels::{CompactFeatures, ExpDot, Kernel, Points, VectorKernel};
 
 use crate::Error;
 
@@ -39,10 +39,12 @@ pub(crate) fn inner_products<K: Kernel>(
     columns: Option<&Measures>,
 ) -> Result<DMatrix<f64>, Error> {
     let (symmetric, columns) = (columns.is_none(), columns.unwrap_or(rows));
-    let mut entries = Vec::new();
     let size = rows.len().saturating_mul(columns.len());
-    entries.try_reserve_exact(size).map_err(|_| Error::TooLarge { runs: rows.len().max(columns.len()) })?;
-    entries.resize(size, 0.0);
+    // Only a reservation can fail gracefully, and only fresh zeros cost nothing until the threads reach them.
+    Vec::<f64>::new()
+        .try_reserve_exact(size)
+        .map_err(|_| Error::TooLarge { runs: rows.len().max(columns.len()) })?;
+    let mut entries = vec![0.0; size];
 
     for (scalar, factor) in kernel.terms() {
         let features =
@@ -55,10 +57,10 @@ pub(crate) fn inner_products<K: Kernel>(
             }
         }
     }
-    let mut products = DMatrix::from_vec(rows.len(), columns.len(), entries);
     if symmetric {
-        products.fill_upper_triangle_with_lower_triangle();
+        mirror(&mut entries, rows.len());
     }
+    let products = DMatrix::from_vec(rows.len(), columns.len(), entries);
     // The run to blame for an overflow is the one whose own norm overflows.
     let own = (0..rows.len()).find(|&i| symmetric && !products[(i, i)].is_finite());
     match own.or_else(|| products.as_slice().iter().position(|v| !v.is_finite()).map(|at| at % rows.len())) {
@@ -67,20 +69,42 @@ pub(crate) fn inner_products<K: Kernel>(
     }
 }
 
+/// Copies the lower triangle to the upper, in tiles that fit the cache.
+fn mirror(entries: &mut [f64], size: usize) {
+    const TILE: usize = 8;
+    for first in (0..size).step_by(TILE) {
+        for i in 0..size.min(first + TILE) {
+            for j in first.max(i + 1)..size.min(first + TILE) {
+                entries[j * size + i] = entries[i * size + j];
+            }
+        }
+    }
+}
+
 /// Features that are exact on the points, if they cost less than all pairs and fit in 512 MB.
-fn cheap_features(kernel: &ExpDot, measures: &Measures, entries: usize) -> Option<FockFeatures> {
+fn cheap_features(kernel: &ExpDot, measures: &Measures, entries: usize) -> Option<CompactFeatures> {
     /// What a kernel value costs, in multiply-adds inside a matrix product.
     const PAIR_COST: f64 = 40.0;
     let (points, runs) = (measures.points.len() as f64, measures.len() as f64);
     let by_time = PAIR_COST * points * points / (runs * runs + 6.0 * points);
     let limit = by_time.min(64e6 / runs) / entries as f64;
-    let bound = |axis| measures.points.axis(axis).iter().fold(0.0, |most, x| x.abs().max(most));
-    let bounds: Vec<f64> = (0..measures.points.dimension()).map(bound).collect();
-    FockFeatures::exact_within(kernel, &bounds, limit as usize).ok()
+    let widen = |(low, high): (f64, f64), &x: &f64| (low.min(x), high.max(x));
+    let range = |axis| measures.points.axis(axis).iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen);
+    CompactFeatures::new(
+        kernel,
+        &(0..measures.points.dimension()).map(range).collect::<Vec<_>>(),
+        limit as usize,
+    )
+    .ok()
 }
 
 /// Adds ΦᵀΦ to the lower triangle, where column i of Φ holds run i's integrals of the features.
-fn add_through_features(features: &FockFeatures, measures: &Measures, loads: &DMatrix<f64>, out: &mut [f64]) {
+fn add_through_features(
+    features: &CompactFeatures,
+    measures: &Measures,
+    loads: &DMatrix<f64>,
+    out: &mut [f64],
+) {
     const PANEL: usize = 32;
     let (runs, height) = (measures.len(), features.len() * loads.ncols());
     let lists: Vec<&[f64]> = loads.as_slice().chunks(loads.nrows()).collect();

@@ -75,7 +75,7 @@ pub trait Kernel: Send + Sync {
         matrix
     }
 
-    /// This kernel as an [`ExpDot`], if it is one. Callers then use its [`FockFeatures`](crate::FockFeatures)
+    /// This kernel as an [`ExpDot`], if it is one. Callers then use its [`CompactFeatures`](crate::CompactFeatures)
     /// in place of pairwise evaluation.
     fn as_exp_dot(&self) -> Option<&ExpDot> {
         None

@@ -27,6 +27,7 @@
 
 mod any;
 mod combine;
+mod compact;
 mod error;
 mod fock;
 mod kernel;
@@ -38,6 +39,7 @@ mod vector;
 
 pub use any::{AnyKernel, CustomKernel};
 pub use combine::{Product, Sum};
+pub use compact::CompactFeatures;
 pub use error::KernelError;
 pub use fock::FockFeatures;
 pub use kernel::Kernel;

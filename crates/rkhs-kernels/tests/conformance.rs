@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use rkhs_kernels::nalgebra::{DMatrix, dmatrix};
+use rkhs_kernels::nalgebra::{DMatrix, DVector, dmatrix};
 use rkhs_kernels::num_traits::Float;
 use rkhs_kernels::*;
 
@@ -46,6 +46,17 @@ fn cloud(most: usize) -> impl Strategy<Value = Vec<[f64; 3]>> {
 
 fn points(cloud: &[[f64; 3]]) -> Points {
     Points::new(&DMatrix::from_column_slice(3, cloud.len(), cloud.as_flattened()))
+}
+
+fn sums(
+    features: &CompactFeatures,
+    cloud: &[[f64; 3]],
+    range: std::ops::Range<usize>,
+    weights: &[f64],
+) -> DVector<f64> {
+    let mut sums = DVector::zeros(features.len());
+    features.weighted_sums(&points(cloud), range, &[weights], sums.as_mut_slice());
+    sums
 }
 
 fn close(a: f64, b: f64, tolerance: f64) -> bool {
@@ -110,9 +121,12 @@ proptest! {
     #[test]
     fn features_reproduce_the_kernel(mu in 1.0..10.0, x in point(), y in point()) {
         let kernel = ExpDot::new(mu).unwrap().with_length_scales(&[1.0, 2.0, 3.0]).unwrap();
-        let features = FockFeatures::exact_within(&kernel, &[2.0; 3], 100_000).unwrap();
-        let error = features.eval(&x).dot(&features.eval(&y)) - kernel.eval(&x, &y);
-        prop_assert!(error.abs() <= 1e-14 * (kernel.eval(&x, &x) * kernel.eval(&y, &y)).sqrt());
+        let fock = FockFeatures::up_to_degree(&kernel, 3, 32).unwrap();
+        let compact = CompactFeatures::new(&kernel, &[(-2.0, 2.0), (-2.0, 9.0), (x[2].min(y[2]), x[2].max(y[2]))], 100_000).unwrap();
+        let at = |x: [f64; 3]| sums(&compact, &[x], 0..1, &[1.0]);
+        for value in [fock.eval(&x).dot(&fock.eval(&y)), at(x).dot(&at(y))] {
+            prop_assert!((value - kernel.eval(&x, &y)).abs() <= 1e-14 * (kernel.eval(&x, &x) * kernel.eval(&y, &y)).sqrt());
+        }
     }
 
     /// ⟨h, k(·, x)⟩ = h(x), with the inner product Σ aα bα μ^|α| α! of power series.
@@ -131,12 +145,10 @@ proptest! {
 
     #[test]
     fn weighted_sums_add_up_features(cloud in cloud(60)) {
-        let features = FockFeatures::up_to_degree(&ExpDot::new(3.0).unwrap(), 3, 9).unwrap();
+        let features = CompactFeatures::new(&ExpDot::new(9.0).unwrap(), &[(-2.0, 2.0); 3], 100_000).unwrap();
         let weights: Vec<f64> = (0..cloud.len()).map(|j| (j as f64).cos()).collect();
-        let mut sums = vec![0.0; features.len()];
-        features.weighted_sums(&points(&cloud), 1..cloud.len(), &[&weights], &mut sums);
-        let expected: nalgebra::DVector<f64> = (1..cloud.len()).map(|j| features.eval(&cloud[j]) * weights[j]).sum();
-        prop_assert!(sums.iter().zip(&expected).all(|(a, b)| close(*a, *b, 1e-13)));
+        let expected: DVector<f64> = (1..cloud.len()).map(|j| sums(&features, &cloud, j..j + 1, &weights)).sum();
+        prop_assert!((sums(&features, &cloud, 1..cloud.len(), &weights) - expected).amax() < 1e-13);
     }
 
     #[test]
@@ -164,7 +176,7 @@ fn bad_parameters_are_refused() {
     assert!(Sum::new(scaled(&[1.0]).unwrap(), scaled(&[1.0, 1.0]).unwrap()).is_err());
     assert!(VectorKernel::separable(Cauchy, &dmatrix![1.0, 2.0; 2.0, 1.0]).is_err());
     assert!(FockFeatures::up_to_degree(&ExpDot::new(1.0).unwrap(), 30, 30).is_err());
-    assert!(FockFeatures::exact_within(&ExpDot::new(1.0).unwrap(), &[1e200], 100).is_err());
+    assert!(CompactFeatures::new(&ExpDot::new(1.0).unwrap(), &[(0.0, 1e200)], 100).is_err());
     assert!(serde_json::from_str::<AnyKernel>(r#"{"gaussian": {"weights": -1}}"#).is_err());
 }
 

@@ -246,10 +246,11 @@ fn sections(operator: &FiniteRankOperator) -> Sections {
         let loads = range.loads() * (factor * factor.transpose());
         let columns = (0..loads.ncols()).filter(|&c| factor.row(c).amax() > 0.0);
         let entry = |(row, column)| {
-            let run = |run| range.samples_of(run).map(move |j| (run, j));
-            let weights =
-                (0..range.len()).flat_map(run).map(|(run, j)| coefficients[(run, row)] * loads[(j, column)]);
-            Weights { row, column, weights: weights.collect() }
+            let mut weights = Vec::with_capacity(loads.nrows());
+            for run in 0..range.len() {
+                weights.extend(range.samples_of(run).map(|j| coefficients[(run, row)] * loads[(j, column)]));
+            }
+            Weights { row, column, weights }
         };
         let entries =
             columns.flat_map(|c| (0..coefficients.ncols()).map(move |row| (row, c))).map(entry).collect();
