@@ -238,7 +238,9 @@ impl Contest<'_> {
     ) -> Result<Option<Entry>> {
         let (measured, terms) = (self.dictionary.frame.measured(), from.candidate.field.basis.len());
         let least = (30 * terms / measured).max(2000);
-        if !self.settings.refine || terms > affordable_terms(least, measured) {
+        // More digits of a large model that is this good would cost many times what it has so far.
+        let is_good_enough = is_large(from) && from.verdict.error < EXACT;
+        if !self.settings.refine || is_good_enough || terms > affordable_terms(least, measured) {
             return Ok(None);
         }
         let samples = samples.min(affordable_samples(2 * terms + 20 * measured, measured)).max(least);

@@ -37,16 +37,26 @@ impl Coverage {
 
         // Each site is the candidate farthest from the earlier ones.
         let metric = Metric::new(frame, &coverage.axes);
-        let (mut distances, mut next) = (vec![f64::INFINITY; candidates.len()], 0);
-        while coverage.sites.len() < SITES && distances[next] > 0.0 {
-            let site = candidates[next];
+        let by_axis = DMatrix::from_fn(candidates.len(), frame.n(), |j, axis| candidates[j][axis]);
+        let (mut nearest, mut distances) =
+            (vec![f64::INFINITY; candidates.len()], vec![0.0; candidates.len()]);
+        let mut next = Some(0);
+        while let Some(site) = next.filter(|_| coverage.sites.len() < SITES).map(|j| candidates[j]) {
             coverage.sites.push(site.to_vec());
-            distances
-                .iter_mut()
-                .zip(&candidates)
-                .for_each(|(distance, x)| *distance = distance.min(metric.squared(x, site)));
-            next =
-                (0..distances.len()).fold(0, |best, j| if distances[j] > distances[best] { j } else { best });
+            distances.fill(0.0);
+            for axis in &metric.0 {
+                for (distance, x) in distances.iter_mut().zip(by_axis.column(axis.0).as_slice()) {
+                    *distance += Metric::term(axis, x - site[axis.0]);
+                }
+            }
+            let mut farthest = 0.0;
+            next = None;
+            for (j, (nearest, &distance)) in nearest.iter_mut().zip(&distances).enumerate() {
+                *nearest = nearest.min(distance);
+                if *nearest > farthest {
+                    (farthest, next) = (*nearest, Some(j));
+                }
+            }
         }
         coverage.extend(frame, states());
         coverage
@@ -119,11 +129,13 @@ impl Metric {
     }
 
     #[inline]
+    fn term(&(_, weight, wraps): &(usize, f64, bool), difference: f64) -> f64 {
+        (weight * if wraps { wrap(difference) } else { difference }).powi(2)
+    }
+
+    #[inline]
     fn squared(&self, a: &[f64], b: &[f64]) -> f64 {
-        self.0
-            .iter()
-            .map(|&(i, weight, wraps)| (weight * if wraps { wrap(a[i] - b[i]) } else { a[i] - b[i] }).powi(2))
-            .sum()
+        self.0.iter().map(|axis| Self::term(axis, a[axis.0] - b[axis.0])).sum()
     }
 }
 
