@@ -65,6 +65,13 @@ fn an_undeclared_angle_is_pointed_out() {
     };
     assert_eq!(suspects(&wrapped), ["x1"]);
     assert!(suspects(&runs).is_empty());
+    let degrees = Auto::new()
+        .angles([0])
+        .fit(&map_states(&wrapped, |i, x| if i == 0 { x.to_degrees() } else { x }))
+        .unwrap();
+    assert!(
+        degrees.summary().warnings.iter().any(|warning| warning.to_string().contains("converted to radians"))
+    );
 }
 
 #[test]
@@ -123,4 +130,27 @@ proptest! {
             Err(error) => prop_assert!(matches!(error, liouville_dmd::Error::TooLittleData { .. } | liouville_dmd::Error::Numerical(_)), "{error}"),
         }
     }
+}
+
+/// A lag under random steps, with its input as `logged(k, all the inputs)`.
+fn lag_warnings(logged: impl Fn(usize, &[f64]) -> f64) -> Vec<String> {
+    let (mut random, mut x) = (Random::new(2), vec![0.0]);
+    let inputs: Vec<f64> = (0..101).flat_map(|_| [random.normal(); 15]).collect();
+    inputs[..1499].iter().for_each(|u| x.push(u + (x[x.len() - 1] - u) * f64::exp(-0.05)));
+    let run = Trajectory::new(
+        times(1500, 0.05),
+        DMatrix::from_vec(1, 1500, x),
+        DMatrix::from_fn(1, 1500, |_, k| logged(k, &inputs)),
+    );
+    let model = Auto::new().fit(&random.add_noise(&[run.unwrap()], &[0.01])).unwrap();
+    model.summary().warnings.iter().map(ToString::to_string).collect()
+}
+
+#[test]
+fn a_late_input_and_a_fault_code_are_reported() {
+    assert!(lag_warnings(|k, u| u[k]).is_empty());
+    assert!(lag_warnings(|k, u| u[k + 6]).iter().any(|warning| warning.contains("about 6 sample(s) late")));
+    assert!(
+        matches!(&lag_warnings(|k, u| if k == 700 { -9999.0 } else { u[k] })[..], [only] if only.starts_with("1 of 1500"))
+    );
 }

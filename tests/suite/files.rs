@@ -95,7 +95,7 @@ proptest! {
             Ok(model) => {
                 prop_assert_eq!(model.field(&[0.5, 1.0]).unwrap().shape(), (2, 2));
                 _ = (model.field_std(&[0.5, 1.0]), model.linearize(&[0.5, 1.0], &[0.0]), model.to_string());
-                _ = model.predict(&DMatrix::zeros(model.columns().states().len(), 3), &[0.0, 0.05, 0.1, 0.15], &DMatrix::zeros(1, 4));
+                _ = model.simulate_measured(&DMatrix::zeros(model.columns().states().len(), 3), &[0.0, 0.05, 0.1, 0.15], &DMatrix::zeros(1, 4));
             }
             Err(error) => prop_assert!(matches!(error, Error::Damaged { .. }), "{error}"),
         }

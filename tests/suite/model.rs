@@ -31,7 +31,7 @@ pub(crate) static EVERY_KIND: LazyLock<Vec<Model>> = LazyLock::new(|| {
     let papers =
         [Paper::new(ExpDot::new(10.0).unwrap()), Paper::new(mixed), Paper::with_vector_kernel(separable)];
     let auto = || Auto::new().refine(false);
-    let families = [KernelFamily::Polynomial, KernelFamily::Smooth, KernelFamily::Rough]
+    let families = [KernelFamily::ExpDot, KernelFamily::Gaussian, KernelFamily::Rough]
         .map(|family| auto().kernel_family(family).fit(&runs));
     let others = [
         auto().kernel(gaussian()).gain_depends_on([0]).fit(&runs),
@@ -106,7 +106,7 @@ fn simulations_follow_the_plant() {
     for simulation in [
         EXACT.simulate(&[2.0, -2.0], &t, law),
         EXACT.simulate_feedback(&[2.0, -2.0], &late, &DMatrix::from_fn(1, 201, |_, k| t[k].sin()), &feedback),
-        EXACT.predict(&truth.states().columns(0, 5).into_owned(), &t, truth.inputs()),
+        EXACT.simulate_measured(&truth.states().columns(0, 5).into_owned(), &t, truth.inputs()),
     ] {
         let simulation = simulation.unwrap();
         assert!((simulation.states() - truth.states()).amax() < 1e-4);
@@ -176,7 +176,7 @@ fn velocities_come_from_noisy_warm_up_rows() {
     let runs = record(&System::duffing(), &[(-2.0, 2.0); 2], 12, &times(500, 0.01), 3);
     let measured = Random::new(4).add_noise(&positions(&runs), &[5e-3]);
     let model = Auto::new().order(2).fit(&measured[1..]).unwrap();
-    let start = model.predict(
+    let start = model.simulate_measured(
         &measured[0].states().columns(0, 60).into_owned(),
         &runs[0].times()[..80],
         &runs[0].inputs().columns(0, 80).into_owned(),
@@ -184,7 +184,7 @@ fn velocities_come_from_noisy_warm_up_rows() {
     // A plain difference of two samples would be wrong by 0.7.
     assert!((start.unwrap().states() - runs[0].states().columns(0, 80)).amax() < 0.03);
     assert!(matches!(
-        model.predict(&dmatrix![1.0], &[0.0, 1.0], &dmatrix![0.0, 0.0]),
+        model.simulate_measured(&dmatrix![1.0], &[0.0, 1.0], &dmatrix![0.0, 0.0]),
         Err(Error::Setting { name: "warmup", .. })
     ));
 }

@@ -35,12 +35,10 @@ fn it_matches_the_reference_values() {
     let runs = Reader::new().trajectories([format!("{REFERENCE}.csv")], &layout).unwrap().into_trajectories();
     let expected: Value =
         serde_json::from_str(&std::fs::read_to_string(format!("{REFERENCE}.json")).unwrap()).unwrap();
-    let kernels: [(_, fn(f64) -> AnyKernel); 2] = [
-        ("exp-dot", |mu| ExpDot::new(mu).unwrap().into()),
-        ("gaussian", |mu| Gaussian::new(mu).unwrap().into()),
-    ];
-    for (name, kernel) in kernels {
-        let paper = Paper::with_vector_kernel(VectorKernel::diagonal([10.0, 7.0].map(kernel)).unwrap());
+    let exp_dot = [10.0, 7.0].map(|mu| AnyKernel::from(ExpDot::new(mu).unwrap()));
+    let gaussian = [10.0, 7.0].map(|mu| AnyKernel::from(Gaussian::new(mu).unwrap()));
+    for (name, kernels) in [("exp-dot", exp_dot), ("gaussian", gaussian)] {
+        let paper = Paper::with_vector_kernel(VectorKernel::diagonal(kernels).unwrap());
         let (operator, model) = (paper.operator(&runs).unwrap(), paper.fit(&runs).unwrap());
         let fields: Vec<f64> = flat(&expected["points"])
             .chunks(2)

@@ -324,9 +324,7 @@ impl Spectrum {
             closed.iter().flat_map(|run| (0..run.samples()).map(move |k| (run, k))).collect();
         let (mut values, mut rates) = (Vec::new(), Vec::new());
         for probe in 0..PROBES {
-            // Steps of the golden ratio cannot fall in with the length of the runs, as a stride can.
-            let (run, k) =
-                samples[((probe as f64 * 0.618_033_988_75).fract() * samples.len() as f64) as usize];
+            let (run, k) = samples[(linalg::golden(probe) * samples.len() as f64) as usize];
             let x = run.state(k);
             values.push(self.eigenfunctions(x)?);
             rates.push(self.combine(&self.basis_rate(x, &rhs(x, run.input(k)))));

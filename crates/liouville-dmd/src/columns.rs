@@ -13,7 +13,7 @@ pub struct Columns {
     states: Vec<String>,
     inputs: Vec<String>,
     time: Option<String>,
-    step: Option<f64>,
+    dt: Option<f64>,
     run: Option<String>,
 }
 
@@ -27,7 +27,7 @@ impl Columns {
             states: states.into_iter().map(Into::into).collect(),
             inputs: inputs.into_iter().map(Into::into).collect(),
             time: Some("t".into()),
-            step: None,
+            dt: None,
             run: None,
         }
     }
@@ -40,12 +40,12 @@ impl Columns {
 
     /// Says that time is in this column.
     pub fn with_time(self, column: impl Into<String>) -> Self {
-        Self { time: Some(column.into()), step: None, ..self }
+        Self { time: Some(column.into()), dt: None, ..self }
     }
 
     /// Says that there is no time column, and that rows are this far apart.
-    pub fn with_step(self, step: f64) -> Self {
-        Self { time: None, step: Some(step), ..self }
+    pub fn with_dt(self, dt: f64) -> Self {
+        Self { time: None, dt: Some(dt), ..self }
     }
 
     /// Says that this column labels the runs.
@@ -63,14 +63,14 @@ impl Columns {
         &self.inputs
     }
 
-    /// The time column, unless there is a [`step`](Self::step).
+    /// The time column, unless there is a [`dt`](Self::dt).
     pub fn time(&self) -> Option<&str> {
         self.time.as_deref()
     }
 
     /// The fixed step, unless there is a [`time`](Self::time) column.
-    pub fn step(&self) -> Option<f64> {
-        self.step
+    pub fn dt(&self) -> Option<f64> {
+        self.dt
     }
 
     /// The column that labels runs.
@@ -101,8 +101,8 @@ impl Columns {
                 format!("the name `{}` is used twice; give each signal its own", names[at]),
             ));
         }
-        if columns.time.is_some() == columns.step.is_some()
-            || columns.step.is_some_and(|h| !(h.is_finite() && h > 0.0))
+        if columns.time.is_some() == columns.dt.is_some()
+            || columns.dt.is_some_and(|h| !(h.is_finite() && h > 0.0))
         {
             return Err(setting("columns", "there must be a time column or a positive, finite step"));
         }

@@ -14,18 +14,23 @@ pub enum Error {
     #[error(transparent)]
     Runs(#[from] occupation::Error),
     #[error("{name}: {problem}")]
+    #[non_exhaustive]
     Setting { name: &'static str, problem: String },
     #[error("the number of {what} is {found}, but the model needs {expected}")]
+    #[non_exhaustive]
     Shape { what: &'static str, found: usize, expected: usize },
     #[error("{what} must be finite")]
+    #[non_exhaustive]
     NotFinite { what: &'static str },
     #[error("the runs hold {found} usable samples, but this needs at least {needed}; record for longer")]
+    #[non_exhaustive]
     TooLittleData { found: usize, needed: usize },
     #[error(
         "the Gram matrix of {runs} runs needs {:.1} GB to decompose, above the limit of {:.1} GB; use longer \
          windows, fewer runs, or the auto method, whose memory does not grow with the data",
         *needed as f64 / 1e9, *limit as f64 / 1e9
     )]
+    #[non_exhaustive]
     GramTooLarge { runs: usize, needed: u64, limit: u64 },
     #[error("{0}; check the data for extreme values")]
     Numerical(&'static str),
@@ -33,10 +38,13 @@ pub enum Error {
     #[error("{}", .0.stop().map(ToString::to_string).unwrap_or_default())]
     Stopped(Box<Simulation>),
     #[error("the model holds {what}, which cannot be {action}; {cure}")]
+    #[non_exhaustive]
     Unsupported { what: String, action: &'static str, cure: &'static str },
     #[error("not a valid {kind} file: {problem}; restore it or fit again")]
+    #[non_exhaustive]
     Damaged { kind: &'static str, problem: String },
     #[error("the file has format version {found}, and this release reads up to {supported}; upgrade scldmd")]
+    #[non_exhaustive]
     NewerFormat { found: u64, supported: u64 },
     #[error("the partial fits come from different plans; accumulate them all with one plan")]
     DifferentPlans,

@@ -154,6 +154,12 @@ pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
 }
 
+/// Term j of the golden-ratio sequence in [0, 1). Every stretch of it is evenly spread, and unlike a stride it
+/// cannot fall in step with the lengths of runs.
+pub(crate) fn golden(j: usize) -> f64 {
+    (j as f64 * 0.618_033_988_749_895).fract()
+}
+
 /// y += a x
 #[inline(always)]
 pub(crate) fn axpy(y: &mut [f64], a: f64, x: &[f64]) {

@@ -23,8 +23,10 @@ pub enum WarningKind {
     CollinearInputs,
     /// An input is a function of the state.
     Feedback,
-    /// A state jumps by about 2π, and is not declared an angle.
+    /// A state wraps around, and is not declared an angle or is not in radians.
     UndeclaredAngle,
+    /// An input acts some samples after it is logged.
+    Delay,
     /// Part of the data could not be used.
     DroppedData,
     /// The model predicts its data poorly, or there is too little data to tell.

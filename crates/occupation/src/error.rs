@@ -8,22 +8,31 @@ pub enum Error {
     #[error("there are no runs; give at least one")]
     NoRuns,
     #[error("run {run} has {found} {what}, but run 0 has {expected}; all runs must be of one system")]
+    #[non_exhaustive]
     MixedRuns { run: usize, what: &'static str, found: usize, expected: usize },
     #[error("the kernel is for {kernel} states, but the runs have {runs}; give one length scale per state")]
+    #[non_exhaustive]
     KernelDimension { kernel: usize, runs: usize },
     #[error(
         "the kernel has {kernel} entries, but [f g] has {columns} columns; give one for f and one per input"
     )]
+    #[non_exhaustive]
     KernelEntries { kernel: usize, columns: usize },
     #[error("the order of an occupation kernel is {0}, but it must be from 1 to 16")]
     Order(usize),
+    #[error("the order of a centred quadrature is {0}, but it must be from 2 to 16")]
+    QuadratureOrder(usize),
     #[error("the kernel overflows on run {run}; raise mu, or scale the states to a size near 1")]
+    #[non_exhaustive]
     Overflow { run: usize },
     #[error("the Gram matrix of {runs} runs does not fit in memory; use fewer or longer runs")]
+    #[non_exhaustive]
     TooLarge { runs: usize },
     #[error("the input has {columns} columns for {times} times; give one column per time, and at least one")]
+    #[non_exhaustive]
     InputShape { times: usize, columns: usize },
     #[error("sample {sample} of the input is not finite or goes back in time; correct or remove it")]
+    #[non_exhaustive]
     InputSample { sample: usize },
 }
 

@@ -108,6 +108,7 @@ impl<'a> SampledInput<'a> {
     /// # Panics
     /// If there is no such interval.
     #[inline]
+    #[doc(hidden)]
     pub fn eval_in(&mut self, interval: usize, fraction: f64, out: &mut [f64]) {
         if self.interval != Some(interval) {
             self.load(interval);

@@ -79,6 +79,9 @@ impl<K: Kernel> OccupationKernels<K> {
         if !(1..=16).contains(&rule.order) {
             return Err(Error::Order(rule.order));
         }
+        if let Quadrature::Centred(order @ (..2 | 17..)) = rule.quadrature {
+            return Err(Error::QuadratureOrder(order));
+        }
         let total = runs.iter().map(Trajectory::samples).sum();
         let (mut loads, mut starts) = (DMatrix::zeros(total, kernel.outputs()), vec![0]);
         let mut intervals = IntervalLoads::new(rule.quadrature, rule.hold, rule.order - 1);

@@ -104,6 +104,7 @@ impl Quadrature {
 /// The load Lⱼ of a sample has 1 + m entries. Only h(γ(t)) is interpolated when the input is held or
 /// linear, so its steps and kinks are integrated exactly. Every occupation functional is a sum of these.
 #[derive(Debug, Clone)]
+#[doc(hidden)]
 pub struct IntervalLoads {
     quadrature: Quadrature,
     hold: Hold,

@@ -10,20 +10,26 @@ use nalgebra::DMatrix;
 #[allow(missing_docs, reason = "each message explains its fields")]
 pub enum TrajectoryError {
     #[error("a run needs at least 2 samples, but this one has {samples}")]
+    #[non_exhaustive]
     TooShort { samples: usize },
     #[error("a run needs at least one state")]
     NoStates,
     #[error("there are {times} times, but the {what} have {columns} columns; give one column per sample")]
+    #[non_exhaustive]
     Shape { what: &'static str, times: usize, columns: usize },
     #[error("the time of sample {sample} is not finite; remove the sample")]
+    #[non_exhaustive]
     NonFiniteTime { sample: usize },
     #[error("{what} {index} is not finite at sample {sample}; split the run there")]
+    #[non_exhaustive]
     NonFinite { what: &'static str, index: usize, sample: usize },
     #[error(
         "time goes from {previous} to {time} at sample {sample}; it must increase, so split the run there"
     )]
+    #[non_exhaustive]
     TimeNotIncreasing { sample: usize, previous: f64, time: f64 },
     #[error("samples {start}..{end} are not within a run of {samples}")]
+    #[non_exhaustive]
     OutOfRange { start: usize, end: usize, samples: usize },
 }
 

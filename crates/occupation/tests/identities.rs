@@ -163,7 +163,7 @@ fn bunched_samples_lower_the_order() {
 #[test]
 fn bad_runs_are_refused() {
     let run = |times: &[f64], states| Trajectory::autonomous(times.to_vec(), states).unwrap_err();
-    assert!(matches!(run(&[0.0], dmatrix![1.0]), TrajectoryError::TooShort { samples: 1 }));
+    assert!(matches!(run(&[0.0], dmatrix![1.0]), TrajectoryError::TooShort { samples: 1, .. }));
     assert!(matches!(run(&[0.0, 1.0], dmatrix![1.0]), TrajectoryError::Shape { .. }));
     assert!(matches!(
         run(&[0.0, 0.0], dmatrix![1.0, 2.0]),
@@ -176,7 +176,7 @@ fn bad_runs_are_refused() {
 
     let runs = [scalar_run(even(5), |t| t, |t| t), scalar_run(even(5), |t| 100.0 + t, |t| t)];
     let kernels = OccupationKernels::scalar(ExpDot::new(1.0).unwrap(), &runs, Rule::default()).unwrap();
-    assert_eq!(kernels.gram(), Err(Error::Overflow { run: 1 }));
+    assert!(matches!(kernels.gram(), Err(Error::Overflow { run: 1, .. })));
     assert!(matches!(
         common_shape(&[runs[0].clone(), curves(1, 0.0).remove(0)]),
         Err(Error::MixedRuns { run: 1, .. })

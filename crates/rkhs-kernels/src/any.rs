@@ -94,6 +94,7 @@ impl AnyKernel {
     }
 
     /// The type name of a custom kernel that this is or contains.
+    #[doc(hidden)]
     pub fn custom_part(&self) -> Option<&'static str> {
         match self {
             Self::Custom(kernel) => Some(kernel.0.name()),

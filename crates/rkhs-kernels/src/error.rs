@@ -6,14 +6,17 @@
 #[allow(missing_docs, reason = "each message explains its fields")]
 pub enum KernelError {
     #[error("{name} is {value}, but it must be positive and finite")]
+    #[non_exhaustive]
     NotPositive { name: &'static str, value: f64 },
     #[error("one part is for {first} states and another for {second}; give each one length scale per state")]
+    #[non_exhaustive]
     Dimension { first: usize, second: usize },
     #[error("a kernel needs at least one {0}")]
     Empty(&'static str),
     #[error("the matrix of a separable kernel must be square, finite, symmetric and positive semidefinite")]
     NotPositiveSemidefinite,
     #[error("the feature map would have more than {limit} features; lower the degree")]
+    #[non_exhaustive]
     TooManyFeatures { limit: usize },
 }
 

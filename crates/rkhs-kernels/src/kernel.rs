@@ -77,6 +77,7 @@ pub trait Kernel: Send + Sync {
 
     /// This kernel as an [`ExpDot`], if it is one. Callers then use its [`CompactFeatures`](crate::CompactFeatures)
     /// in place of pairwise evaluation.
+    #[doc(hidden)]
     fn as_exp_dot(&self) -> Option<&ExpDot> {
         None
     }

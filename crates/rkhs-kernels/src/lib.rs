@@ -39,6 +39,7 @@ mod vector;
 
 pub use any::{AnyKernel, CustomKernel};
 pub use combine::{Product, Sum};
+#[doc(hidden)]
 pub use compact::CompactFeatures;
 pub use error::KernelError;
 pub use fock::FockFeatures;

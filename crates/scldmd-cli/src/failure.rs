@@ -44,7 +44,9 @@ pub(crate) fn say(label: &str, message: impl Display) {
 /// A warning of the library, with the flag that cures it.
 pub(crate) fn describe(warning: &Warning) -> String {
     match (warning.kind(), warning.signal()) {
-        (WarningKind::UndeclaredAngle, Some(state)) => format!("{warning} with --angle {state}"),
+        (WarningKind::UndeclaredAngle, Some(state)) => {
+            format!("{warning} with --angle {state} (auto method)")
+        }
         _ => warning.to_string(),
     }
 }
@@ -52,7 +54,7 @@ pub(crate) fn describe(warning: &Warning) -> String {
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         match error {
-            Error::Setting { name, problem } if name != "columns" => {
+            Error::Setting { name, problem, .. } if name != "columns" => {
                 Self::Usage(format!("--{}: {problem}", name.replace('_', "-")))
             }
             Error::Setting { .. }

@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use liouville_dmd::{Columns, Model};
+use liouville_dmd::{Columns, Model, WarningKind};
 use trajectory_io::{Clock, Dataset, Decimal, Layout, Reader};
 
-use crate::failure::{Failure, Outcome, say, usage};
+use crate::failure::{Failure, Outcome, describe, say, usage};
 use crate::values;
 
 #[derive(clap::Args)]
@@ -15,9 +15,6 @@ pub(crate) struct ReadArgs {
     /// Use only data rows A to B - 1 of each file, counted from 0
     #[arg(long, value_name = "A:B", value_parser = values::rows)]
     rows: Option<Range<usize>>,
-    /// Split a run at a step longer than N median steps, or never with `inf` [default: 20]
-    #[arg(long, value_name = "N")]
-    max_gap: Option<f64>,
     /// The decimal mark, `point` or `comma`, where a file leaves it open
     #[arg(long, value_name = "MARK")]
     decimal: Option<Decimal>,
@@ -32,9 +29,6 @@ pub(crate) struct ReadArgs {
 impl ReadArgs {
     pub(crate) fn reader(&self) -> Reader {
         let mut reader = Reader::new().rows(self.rows.clone().unwrap_or(0..usize::MAX));
-        if let Some(steps) = self.max_gap {
-            reader = reader.max_gap(steps);
-        }
         if let Some(mark) = self.decimal {
             reader = reader.decimal(mark);
         }
@@ -46,10 +40,24 @@ impl ReadArgs {
         }
         reader
     }
+}
 
+/// How to read logs that are split into runs at gaps.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading files")]
+pub(crate) struct RunArgs {
+    /// Split a run at a step longer than N median steps, or never with `inf` [default: 20]
+    #[arg(long, value_name = "N")]
+    max_gap: Option<f64>,
+    #[command(flatten)]
+    read: ReadArgs,
+}
+
+impl RunArgs {
     /// Reads runs, and says what had to be split or dropped.
     pub(crate) fn runs(&self, files: &[PathBuf], layout: &Layout) -> Outcome<Dataset> {
-        let data = self.reader().trajectories(files, layout)?;
+        let data =
+            self.max_gap.into_iter().fold(self.read.reader(), Reader::max_gap).trajectories(files, layout)?;
         if !data.summary().is_clean() {
             say("note", data.summary());
         }
@@ -79,6 +87,10 @@ pub(crate) struct ColumnArgs {
 }
 
 impl ColumnArgs {
+    pub(crate) fn names_inputs(&self) -> bool {
+        !self.input.is_empty()
+    }
+
     fn clock(&self) -> Option<Clock> {
         self.time.clone().map(Clock::Column).or(self.dt.map(Clock::Step))
     }
@@ -97,7 +109,7 @@ impl ColumnArgs {
     /// A model's layout, with whatever the flags override.
     pub(crate) fn layout_for(&self, model: &Model) -> Outcome<Layout> {
         let columns = model.columns();
-        let stored = columns.time().map_or(Clock::Step(columns.step().unwrap_or(1.0)), Clock::column);
+        let stored = columns.time().map_or(Clock::Step(columns.dt().unwrap_or(1.0)), Clock::column);
         let layout =
             Layout::new(renamed("--state", &self.state, columns.states())?, self.clock().unwrap_or(stored))
                 .with_inputs(renamed("--input", &self.input, columns.inputs())?);
@@ -127,7 +139,7 @@ pub(crate) fn columns_of(layout: &Layout) -> Columns {
     let columns = Columns::new(layout.states(), layout.inputs());
     let columns = match layout.clock() {
         Clock::Column(name) => columns.with_time(name),
-        Clock::Step(step) => columns.with_step(*step),
+        Clock::Step(step) => columns.with_dt(*step),
     };
     layout.run().into_iter().fold(columns, Columns::with_run)
 }
@@ -145,9 +157,30 @@ pub(crate) fn load(path: &Path) -> Outcome<Model> {
     let failure = |problem: String| Failure::Data(format!("{}: {problem}", path.display()));
     let bytes = std::fs::read(path).map_err(|error| failure(format!("cannot read the model: {error}")))?;
     let text = str::from_utf8(&bytes).map_err(|_| {
-        failure("not a model file, which is UTF-8 text; the model comes before the data".into())
+        failure("not a model file, which is UTF-8 text; name the file that `scldmd fit` wrote".into())
     })?;
     Model::from_json(text).map_err(|error| failure(error.to_string()))
+}
+
+/// Warns if a log's steps are so unlike the model's that its time must be in another unit.
+pub(crate) fn check_time_unit(model: &Model, times: &[f64]) {
+    let [first, .., last] = times else { return };
+    let (step, own) = ((last - first) / (times.len() - 1) as f64, model.sample_interval());
+    if times.len() > 10 && !(1.0 / 300.0..300.0).contains(&(step / own)) {
+        say(
+            "warning",
+            format_args!(
+                "the rows are {step:.3e} apart, and the model's data was {own:.3e}; check that time is in the same unit"
+            ),
+        );
+    }
+}
+
+/// Repeats the fit's warnings, for commands whose result goes into a design.
+pub(crate) fn recall_warnings(model: &Model) {
+    let lasting =
+        model.summary().warnings.iter().filter(|warning| warning.kind() != WarningKind::DroppedData);
+    lasting.for_each(|warning| say("warning from the fit", describe(warning)));
 }
 
 /// Refuses, before any work is done, an output that has no folder or would replace one of the inputs.

@@ -57,10 +57,13 @@ impl KernelArgs {
                 );
             }
             (Some(_), true) => auto.kernel(self.scalar()?),
-            (Some(Name::ExpDot | Name::Polynomial), false) => auto.kernel_family(KernelFamily::Polynomial),
-            (Some(Name::Gaussian), false) => auto.kernel_family(KernelFamily::Smooth),
+            (Some(Name::ExpDot), false) => auto.kernel_family(KernelFamily::ExpDot),
+            (Some(Name::Gaussian), false) => auto.kernel_family(KernelFamily::Gaussian),
             (Some(Name::Linear), false) => auto.kernel_family(KernelFamily::Linear),
             (Some(Name::Rough), false) => auto.kernel_family(KernelFamily::Rough),
+            (Some(Name::Polynomial), false) => {
+                return usage("this kernel needs a --degree; `--kernel exp-dot` chooses its own");
+            }
             (Some(_), false) => {
                 return usage(
                     "this kernel needs --mu or --length-scale; `--kernel rough` and --angle choose their own",
@@ -74,7 +77,7 @@ impl KernelArgs {
         match self.mu[..] {
             [] => self.with_mu(if self.length_scale.is_empty() { 10.0 } else { 1.0 }),
             [mu] => self.with_mu(mu),
-            _ => usage("only --method paper takes a --mu for each column; give one"),
+            _ => usage("the auto method takes one --mu for all columns; give one"),
         }
     }
 

@@ -246,5 +246,8 @@ fn bad_usage_is_status_2() {
     }
     folder.fails("fit log.csv --state p -o model.json", 2, &["--time"]);
     folder.fails("fit log.csv --time t --state p -o log.csv", 2, &["also an input"]);
+    folder.write("other.csv", "t,p,v\n0,0,0\n");
+    folder.fails("validate model.json --report other.csv log.csv", 2, &[".html"]);
+    folder.fails("simulate model.json other.csv --gain 1,2 --input typo", 1, &["typo"]);
     folder.fails("simulate model.json log.csv --x0 1", 2, &["--x0", "p, v"]);
 }

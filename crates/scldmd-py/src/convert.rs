@@ -44,13 +44,13 @@ pub(crate) fn trajectories(runs: &[RunIn<'_>]) -> Result<Vec<Trajectory>> {
 
 pub(crate) fn columns_of((states, inputs, time, step, run): Names) -> Columns {
     let columns = time.into_iter().fold(Columns::new(states, inputs), Columns::with_time);
-    let columns = step.into_iter().fold(columns, Columns::with_step);
+    let columns = step.into_iter().fold(columns, Columns::with_dt);
     run.into_iter().fold(columns, Columns::with_run)
 }
 
 pub(crate) fn names_of(columns: &Columns) -> Names {
     let (time, run) = (columns.time().map(Into::into), columns.run().map(Into::into));
-    (columns.states().to_vec(), columns.inputs().to_vec(), time, columns.step(), run)
+    (columns.states().to_vec(), columns.inputs().to_vec(), time, columns.dt(), run)
 }
 
 /// Calls a builder's method if there is a value for it.

@@ -85,10 +85,13 @@ impl Settings {
                     "kernel: name the one that mu or length_scale is for, or leave them out",
                 ));
             }
-            (Some("exp-dot" | "polynomial"), false) => auto.kernel_family(KernelFamily::Polynomial),
-            (Some("gaussian"), false) => auto.kernel_family(KernelFamily::Smooth),
+            (Some("exp-dot"), false) => auto.kernel_family(KernelFamily::ExpDot),
+            (Some("gaussian"), false) => auto.kernel_family(KernelFamily::Gaussian),
             (Some("linear"), false) => auto.kernel_family(KernelFamily::Linear),
             (Some("rough"), false) => auto.kernel_family(KernelFamily::Rough),
+            (Some("polynomial"), false) => {
+                return Err(invalid("kernel 'polynomial' needs a degree; 'exp-dot' chooses its own"));
+            }
             (Some(name), false) => {
                 // An unknown name is the better complaint.
                 self.kernel(None)?;

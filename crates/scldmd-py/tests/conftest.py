@@ -19,13 +19,13 @@ def logs():
 
 @pytest.fixture(scope="session")
 def model(logs):
-    return SCLDMD(kernel="polynomial").fit(logs, t="time", u="force")
+    return SCLDMD(kernel="exp-dot").fit(logs, t="time", u="force")
 
 
 @pytest.fixture(scope="session")
 def second_order(logs):
     positions = [log.drop(columns="vel") for log in logs]
-    return SCLDMD(kernel="polynomial", order=2, hold="smooth").fit(positions, t="time", u="force")
+    return SCLDMD(kernel="exp-dot", order=2, hold="smooth").fit(positions, t="time", u="force")
 
 
 @pytest.fixture(scope="session")

@@ -40,7 +40,7 @@ def test_the_command_predicts_what_python_does(model, second_order, logs, path, 
 @pytest.mark.parametrize(
     "params",
     [
-        {"kernel": "polynomial", "constant_gain": True, "hold": "linear", "window": 50},
+        {"kernel": "exp-dot", "constant_gain": True, "hold": "linear", "window": 50},
         {"kernel": "linear", "order": 2, "drift_depends_on": ["pos", "vel_dot"], "refine": False},
         {"kernel": "exp-dot", "angle": "pos", "gain_depends_on": "vel", "ridge": 0.1, "refine": False},
         {"kernel": "polynomial", "degree": 2, "length_scale": [2, 3], "quadrature_order": 4, "refine": False},

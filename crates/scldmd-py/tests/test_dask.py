@@ -22,7 +22,7 @@ POINTS = np.random.default_rng(0).uniform(-1, 1, (20, 2))
 
 
 def estimator(**params):
-    return SCLDMD(kernel="polynomial", hold="smooth", **params)
+    return SCLDMD(kernel="exp-dot", hold="smooth", **params)
 
 
 def assert_same(found, expected, tolerance=1e-9):

@@ -15,7 +15,7 @@ from scldmd import SCLDMD, Run
 def test_a_clone_has_the_parameters_and_no_model(model):
     copy = clone(model).set_params(angle=["pos"])
     assert copy.get_params() == model.get_params() | {"angle": ["pos"]}
-    assert repr(clone(copy)) == "SCLDMD(kernel='polynomial', angle=['pos'])"
+    assert repr(clone(copy)) == "SCLDMD(kernel='exp-dot', angle=['pos'])"
     assert hasattr(model, "summary_")
     assert not hasattr(copy, "summary_")
     with pytest.raises(ValueError, match="there is no parameter 'alpha'"):
@@ -25,13 +25,13 @@ def test_a_clone_has_the_parameters_and_no_model(model):
 @pytest.mark.filterwarnings("ignore:free runs of")
 @pytest.mark.parametrize("as_runs", [True, False])
 def test_a_grid_search_finds_the_better_kernel(logs, as_runs):
-    grid = {"kernel": ["linear", "polynomial"]}
+    grid = {"kernel": ["linear", "exp-dot"]}
     search = GridSearchCV(SCLDMD(refine=False, hold="smooth"), grid, cv=3, error_score="raise", refit=False)
     if as_runs:
         search.fit([Run(log, "time", "force") for log in logs])
     else:
         search.fit(logs, t="time", u="force")
-    assert search.best_params_ == {"kernel": "polynomial"}
+    assert search.best_params_ == {"kernel": "exp-dot"}
 
 
 def test_a_pickle_keeps_the_parameters_and_the_model(model, logs):

@@ -90,7 +90,7 @@ def test_a_system_without_inputs():
 def test_the_librarys_warnings_point_at_the_caller():
     _, x, _ = record(0, system=lambda x, _: duffing(x, 1.0))
     with pytest.warns(SCLDMDWarning, match="input `u1` is always 1") as caught:
-        fitted = SCLDMD(kernel="polynomial", refine=False).fit(x, STEP, np.ones(len(x)))
+        fitted = SCLDMD(kernel="exp-dot", refine=False).fit(x, STEP, np.ones(len(x)))
     assert caught[0].filename == __file__
     assert "is always 1" in str(fitted)
 

@@ -61,7 +61,7 @@ def test_leaving_the_data_warns(model):
 
 def test_divergence_carries_the_rows_so_far():
     t = np.linspace(0, 0.4, 40)
-    squares = SCLDMD(kernel="polynomial").fit([1 / (start - t) for start in (0.8, 1, 1.5, 2, 4)], t)
+    squares = SCLDMD(kernel="exp-dot").fit([1 / (start - t) for start in (0.8, 1, 1.5, 2, 4)], t)
     times = np.linspace(10, 12, 21) + 0.03 * (np.arange(21) > 0)
     with pytest.raises(SimulationError, match="after 10 of 21 rows") as caught:
         squares.simulate(1, times)

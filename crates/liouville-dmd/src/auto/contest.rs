@@ -91,7 +91,7 @@ impl Contest<'_> {
     /// Tries the likeliest fit of each row, then each family in all rows: as they are, and refined.
     fn best_family(&self, fits: &[Vec<RowFit>]) -> Result<Entry> {
         let mut teams = vec![likeliest(fits, None)];
-        for family in [KernelFamily::Smooth, KernelFamily::Rough, KernelFamily::Polynomial] {
+        for family in [KernelFamily::Gaussian, KernelFamily::Rough, KernelFamily::ExpDot] {
             let team = likeliest(fits, Some(family));
             if !teams.iter().any(|other| other.iter().zip(&team).all(|(a, b)| a.family == b.family)) {
                 teams.push(team);
@@ -169,7 +169,7 @@ impl Contest<'_> {
     fn on_uncut_windows(&self, best: Entry) -> Result<(Entry, usize)> {
         let (frame, (short, long)) = (&self.dictionary.frame, self.sample.lengths);
         if self.sample.uncut.is_empty() || !best.is_refined() {
-            return Ok((best, short));
+            return Ok((best, if self.sample.uncut.is_empty() { short } else { long }));
         }
         let aim = Aim { memory: best.memory, iterations: if best.is_white() { 4 } else { 0 } };
         let follows = |entry: &Entry| {

@@ -22,26 +22,44 @@ pub(crate) fn diagnose(frame: &Arc<Frame>, runs: &[Trajectory], columns: &Column
     warnings
 }
 
-/// A warning for each state that stays within one turn, and moves in small steps but for jumps of about one.
+/// A warning for each state that wraps around its range, unless it is a declared angle that wraps at 2π.
 pub(super) fn undeclared_angles(runs: &[Trajectory], angles: &[usize], columns: &Columns) -> Vec<Warning> {
-    let wraps = |i: usize| {
-        let steps = || {
-            runs.iter()
-                .flat_map(|run| signal(run.states(), i).zip(signal(run.states(), i).skip(1)))
-                .map(|(a, b)| (a - b).abs())
-        };
+    let check = |(i, name): (usize, &String)| {
         let (low, high) = extent(runs.iter().flat_map(|run| signal(run.states(), i)));
-        let jumps =
-            if high - low < 1.1 * TAU { steps().filter(|&step| step > 0.75 * TAU).count() } else { 0 };
-        let message = format!(
-            "`{}` jumps by about 2π {jumps} time(s), which no differential equation can follow; if it is a wrapped \
-             angle, declare it as one",
-            columns.states()[i]
-        );
-        (jumps > 0 && steps().filter(|&step| step > 0.3 * TAU).count() <= 2 * jumps)
-            .then(|| Warning::new(WarningKind::UndeclaredAngle, Some(&columns.states()[i]), message))
+        let steps = runs.iter().flat_map(|run| signal(run.states(), i).zip(signal(run.states(), i).skip(1)));
+        // A wrap is a jump across the range, amid small steps that travel it. A spike's neighbours do not.
+        let (mut jumps, mut large, mut travel) = (0, 0, 0.0);
+        for step in steps.map(|(a, b)| (a - b).abs() / (high - low)) {
+            jumps += usize::from(step > 0.75);
+            large += usize::from(step > 0.3);
+            travel += if step > 0.3 { 0.0 } else { step };
+        }
+        let in_radians = (0.75..1.1).contains(&((high - low) / TAU));
+        let sweeps = || large == jumps && travel > 0.5 * jumps as f64 && fills(runs, i, (low, high));
+        let (signal, message) = match (in_radians, angles.contains(&i)) {
+            _ if jumps == 0 || large > 2 * jumps => return None,
+            (true, false) => (Some(&name[..]), "2π".to_owned() + CURE),
+            (false, _) if sweeps() => {
+                (None, format!("{:.4}{CURE}, once it is converted to radians", high - low))
+            }
+            _ => return None,
+        };
+        Some(Warning::new(
+            WarningKind::UndeclaredAngle,
+            signal,
+            format!("`{name}` jumps {jumps} time(s) by about {message}"),
+        ))
     };
-    (0..columns.states().len()).filter(|i| !angles.contains(i)).filter_map(wraps).collect()
+    const CURE: &str =
+        ", which no differential equation can follow; if it is a wrapped angle, declare it as one";
+    columns.states().iter().enumerate().filter_map(check).collect()
+}
+
+/// Whether a state visits the middle of its range.
+fn fills(runs: &[Trajectory], state: usize, (low, high): (f64, f64)) -> bool {
+    runs.iter()
+        .flat_map(|run| signal(run.states(), state))
+        .any(|x| (x - low.midpoint(high)).abs() < 0.1 * (high - low))
 }
 
 /// A warning for each input whose effect cannot be told from the drift's or from an earlier input's.
@@ -73,8 +91,9 @@ pub(super) fn excitation(
             return warn(
                 WarningKind::Feedback,
                 format!(
-                    "input `{name}` is a function of the state ({share}), as under feedback, so f and g cannot be told \
-                     apart, and the model holds for that law only; record again with an independent dither added to `{name}`"
+                    "input `{name}` is a function of the state ({share}), as under feedback or in a test of one or two \
+                     steps, so f and g cannot be told apart in general; record again with an independent dither added \
+                     to `{name}`, or with many steps"
                 ),
             );
         }
@@ -109,7 +128,7 @@ impl Explanation<'_> {
         };
         let dictionary =
             Dictionary { structure: Structure(vec![(0..=frame.m()).map(entry).collect(); frame.n()]), frame };
-        for family in [KernelFamily::Linear, KernelFamily::Polynomial, KernelFamily::Rough] {
+        for family in [KernelFamily::Linear, KernelFamily::ExpDot, KernelFamily::Rough] {
             let (mut frontier, mut terms, mut last) =
                 (Frontier::new(self.frame.learned().start, family), Vec::new(), 1.0);
             for round in 0..8 {
@@ -120,7 +139,7 @@ impl Explanation<'_> {
                 if left < INDEPENDENT {
                     return Some((left, terms));
                 }
-                if family == KernelFamily::Polynomial && left > if round == 0 { 0.8 } else { 0.6 } {
+                if family == KernelFamily::ExpDot && left > if round == 0 { 0.8 } else { 0.6 } {
                     return None;
                 }
                 if family == KernelFamily::Linear || round > 0 && left > 0.9 * last {
@@ -148,10 +167,7 @@ impl Explanation<'_> {
         let (mut table, mut row, width) = (basis.table(), vec![0.0; basis.len() + 1], basis.len() + 1);
         // Along a few arcs any smooth input is some function of the state, so other arcs must confirm it.
         let (mut fitted, mut tested) = (Vec::new(), Vec::new());
-        // Golden-ratio thinning cannot fall in step with the runs' lengths.
-        let chosen = |(j, _): &(usize, _)| {
-            (*j as f64 * 0.618_033_988_749_895).fract() * (total as f64) < points as f64
-        };
+        let chosen = |(j, _): &(usize, _)| crate::linalg::golden(*j) * (total as f64) < points as f64;
         for (j, (x, u)) in samples.enumerate().filter(chosen) {
             basis.set_input(u, &mut table);
             basis.set_state::<false>(x, &mut table);

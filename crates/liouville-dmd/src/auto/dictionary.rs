@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use occupation::Trajectory;
 use rkhs_kernels::{AnyKernel, Kernel, Points};
-use serde::{Deserialize, Serialize};
 
 use super::structure::Structure;
 use crate::field::{Factor, Frame, Landmark, MOST_FACTORS, Profile, Shape, Term, WAVE_REACH};
@@ -13,16 +12,15 @@ use crate::{Result, linalg};
 
 /// A kind of kernel, whose features [`Auto`](crate::Auto) draws on. Each is a product over the states, and
 /// takes the periodic kernel for an angle.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum KernelFamily {
     /// f is affine and g constant.
     Linear,
     /// The exp-dot kernel's features, polynomials. They are the most exact, but grow fast outside the data.
-    Polynomial,
+    ExpDot,
     /// A trend, at most cubic, and the Gaussian kernel's features, which are bounded.
-    Smooth,
+    Gaussian,
     /// A trend, at most cubic, and bounded steps of every width, for dry friction and saturation.
     Rough,
 }
@@ -90,7 +88,7 @@ impl Profile {
                     .chain((-1..=1).map(|shift| step(level + 2, 4 * at + 2 * shift)));
                 beside.into_iter().chain(finer).flatten().collect()
             }
-            (Self::Power(k), KernelFamily::Smooth) => {
+            (Self::Power(k), KernelFamily::Gaussian) => {
                 trend(k).chain((k..=k + reach).map(Self::Wave)).collect()
             }
             (Self::Power(k), KernelFamily::Rough) => {

@@ -27,10 +27,11 @@ pub(super) struct Judge<'a> {
 }
 
 impl<'a> Judge<'a> {
-    pub(super) fn new(windows: &'a [Window<'a>], angles: &[usize]) -> Self {
+    /// The states' spread is taken from `typical`, since what is held back may be a stretch at rest.
+    pub(super) fn new(windows: &'a [Window<'a>], typical: &[Window], angles: &[usize]) -> Self {
         let variance = |i: usize| {
-            let values = windows.iter().flat_map(|window| (0..window.len()).map(move |k| window.state(k)[i]));
-            let first = windows[0].state(0)[i];
+            let values = typical.iter().flat_map(|window| (0..window.len()).map(move |k| window.state(k)[i]));
+            let first = typical[0].state(0)[i];
             let values =
                 values.map(|value| if angles.contains(&i) { wrap(value - first) } else { value - first });
             let (count, sum, squares) =

@@ -1,11 +1,12 @@
 //! The pass over all the data, with every choice already made.
 
-use occupation::{Quadrature, Trajectory, common_shape};
+use occupation::{Trajectory, common_shape};
 use serde::{Deserialize, Serialize};
 
 use super::banded::Mix;
 use super::dictionary::Dictionary;
 use super::factor::Factor;
+use super::partial::{PartialFit, Totals};
 use super::progress::Observer;
 use super::refine::Candidate;
 use super::regression::{self, Piece, Regression, Rule};
@@ -14,10 +15,10 @@ use super::spikes::SpikeFilter;
 use super::structure::Structure;
 use super::{uncertainty, velocity};
 use crate::error::check_len;
-use crate::field::{Basis, Field, Profile, Term, unwrapped};
-use crate::model::{Coverage, Posterior, read_json, write_json};
+use crate::field::{Basis, Field, Term, unwrapped};
+use crate::model::{Coverage, Posterior, read_message, write_message};
 use crate::tracking::{Noise, Scheme, Track, Whiteness, Window};
-use crate::{Columns, Error, HeldBack, Method, Model, Result, Summary, Warning, WarningKind};
+use crate::{Columns, Error, HeldBack, Model, Result, Summary, Warning};
 
 /// What a [`Plan`] holds.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -78,68 +79,6 @@ pub(super) enum Weighting {
 /// ```
 #[derive(Debug, Clone)]
 pub struct Plan(pub(super) Choices);
-
-/// What some runs contribute to a [`Plan`]'s fit. Its size does not depend on theirs.
-#[derive(Debug, Clone)]
-pub struct PartialFit(Totals);
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-struct Totals {
-    plan: u64,
-    factors: Vec<Factor>,
-    coverage: Coverage,
-    runs: usize,
-    samples: usize,
-    /// The samples that the pilot could not follow, that lie in runs too short to use, and that are spikes.
-    lost: usize,
-    short: usize,
-    spikes: usize,
-}
-
-impl PartialFit {
-    /// Adds another partial fit of the same plan.
-    ///
-    /// # Errors
-    /// If it comes from another plan.
-    pub fn merge(&mut self, other: &Self) -> Result<()> {
-        let (ours, theirs) = (&mut self.0, &other.0);
-        let widths = |totals: &Totals| totals.factors.iter().map(Factor::unknowns).collect::<Vec<_>>();
-        if ours.plan != theirs.plan || widths(ours) != widths(theirs) {
-            return Err(Error::DifferentPlans);
-        }
-        ours.factors.iter_mut().zip(&theirs.factors).for_each(|(ours, theirs)| ours.merge(theirs));
-        ours.coverage.merge(&theirs.coverage);
-        for (count, more) in [
-            (&mut ours.runs, theirs.runs),
-            (&mut ours.samples, theirs.samples),
-            (&mut ours.lost, theirs.lost),
-            (&mut ours.short, theirs.short),
-            (&mut ours.spikes, theirs.spikes),
-        ] {
-            *count = count.saturating_add(more);
-        }
-        Ok(())
-    }
-
-    /// The partial fit as text, to store or to send.
-    ///
-    /// # Errors
-    /// None today; the signature matches the model's.
-    pub fn to_json(&self) -> Result<String> {
-        write_json("partial-fit", &self.0)
-    }
-
-    /// Reads what [`to_json`](Self::to_json) wrote.
-    ///
-    /// # Errors
-    /// If it is damaged, or from a newer release.
-    pub fn from_json(text: &str) -> Result<Self> {
-        read_json("partial-fit", text, |totals: &Totals| {
-            totals.factors.iter().all(|factor| !factor.r.is_empty())
-        })
-        .map(Self)
-    }
-}
 
 impl Plan {
     /// Reduces runs to their share of the fit, on rayon's threads. Keep them within the range of the runs
@@ -248,21 +187,21 @@ impl Plan {
         })
     }
 
-    /// The plan as text, to store or to send.
+    /// The plan as text, to store or to send. Only the same release reads it.
     ///
     /// # Errors
     /// If it holds a closure or a custom kernel.
     pub fn to_json(&self) -> Result<String> {
         self.0.pilot.check_is_data("saved")?;
-        write_json("plan", &self.0)
+        write_message("plan", &self.0)
     }
 
     /// Reads what [`to_json`](Self::to_json) wrote.
     ///
     /// # Errors
-    /// If it is damaged, or from a newer release.
+    /// If it is damaged, or from another release.
     pub fn from_json(text: &str) -> Result<Self> {
-        read_json("plan", text, Choices::is_valid).map(Self)
+        read_message("plan", text, Choices::is_valid).map(Self)
     }
 }
 
@@ -344,74 +283,6 @@ impl Choices {
         }
     }
 
-    fn summary(&self, field: &Field, totals: &Totals) -> Summary {
-        let frame = field.frame();
-        let terms = |row: usize| field.basis.terms().iter().filter(move |term| term.row == row);
-        let finest = |row: usize, axis: usize| {
-            let along = terms(row).flat_map(Term::factors).filter(|factor| factor.axis == axis);
-            along.filter_map(|factor| factor.profile.resolution(frame.states[axis].scale)).reduce(f64::min)
-        };
-        let kernel = |row: usize| {
-            let widest = terms(row)
-                .filter(|term| !term.is_linear())
-                .flat_map(Term::factors)
-                .map(|factor| factor.profile)
-                .max();
-            match (&frame.kernel, widest) {
-                (Some(kernel), _) => kernel.to_string(),
-                (None, None) => "linear".into(),
-                (None, Some(Profile::Power(_))) => "exp-dot".into(),
-                (None, Some(Profile::Wave(_))) => "gaussian".into(),
-                (None, Some(Profile::Cos(_) | Profile::Sin(_))) => "periodic".into(),
-                (None, Some(Profile::Step { .. })) => "rough".into(),
-            }
-        };
-        let mut quadrature = Summary::name_of(Quadrature::Centred(self.rule.points));
-        let weights = match &self.weighting {
-            Weighting::Regression(_) => &self.noise,
-            Weighting::Filter(noise) => {
-                quadrature += &format!(", then {}", self.scheme);
-                noise
-            }
-        };
-        let memory = (0..frame.measured()).map(|i| weights.memory(frame, i)).fold(0.0, f64::max).ceil()
-            as usize
-            + frame.order;
-        let dropped = [
-            (totals.spikes, "each is a spike far off its neighbours; check the sensor"),
-            (totals.lost, "the model could not follow them; check them for faults"),
-            (totals.short, "their runs are too short to show an acceleration"),
-        ];
-        let dropped = dropped.into_iter().filter(|(count, _)| *count > 0).map(|(count, why)| {
-            Warning::new(
-                WarningKind::DroppedData,
-                None,
-                format!("{count} of {} samples were left out, as {why}", totals.samples),
-            )
-        });
-        let scales = frame.learned().filter(|_| frame.kernel.is_none());
-        Summary {
-            kernels: frame.learned().map(kernel).collect(),
-            basis_size: field.basis.len(),
-            length_scales: scales.map(|row| (0..frame.n()).map(|axis| finest(row, axis)).collect()).collect(),
-            window: self
-                .window
-                .or(Some(memory).filter(|&memory| memory < totals.samples / totals.runs.max(1))),
-            quadrature,
-            refined: matches!(self.weighting, Weighting::Filter(_)),
-            sensor_noise: self.noise.sensor.iter().map(|variance| variance.sqrt()).collect(),
-            process_noise: self
-                .noise
-                .process
-                .iter()
-                .map(|intensity| (intensity / frame.step).sqrt())
-                .collect(),
-            held_back: self.held_back.clone(),
-            warnings: self.warnings.iter().cloned().chain(dropped).collect(),
-            ..Summary::new(Method::Auto, totals.runs, totals.samples)
-        }
-    }
-
     /// Tells plans apart: an FNV hash of the numbers that any change of data or settings moves.
     fn fingerprint(&self) -> u64 {
         let numbers =
@@ -432,7 +303,7 @@ impl Choices {
             && Columns::or_numbered(Some(&self.columns), k, frame.m(), frame.order).is_ok()
             && self.structure.is_valid(frame)
             && (2..=16).contains(&self.rule.points)
-            && self.spikes.0.len() == k
+            && self.spikes.is_valid(frame)
             && self.smoothing.len() == frame.n() - k
             && self.longest >= 2 * frame.order
             && self.noise.is_valid(frame)

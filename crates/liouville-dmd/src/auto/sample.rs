@@ -68,7 +68,7 @@ pub(super) fn prefix<'w, 'a>(windows: &'w [Window<'a>], samples: usize) -> &'w [
 /// The windows that hold a state's least or greatest value, and how many they are, then the rest in the
 /// order of the golden-ratio sequence.
 fn spread(windows: Vec<Window>) -> (Vec<Window>, usize) {
-    let mut keys: Vec<f64> = (0..windows.len()).map(|j| (j as f64 * 0.618_033_988_749_895).fract()).collect();
+    let mut keys: Vec<f64> = (0..windows.len()).map(crate::linalg::golden).collect();
     for state in 0..windows.first().map_or(0, |window| window.run.state_count()) {
         let range = |w: &Window| extent((0..w.len()).map(|k| w.state(k)[state]));
         let ranges: Vec<(f64, f64)> = windows.iter().map(range).collect();

@@ -84,10 +84,12 @@ pub(super) fn all_rows(
             .collect::<Result<Vec<_>>>()
     };
     let known = Field::new(frame, Vec::new(), Vec::new(), settings.known.clone());
-    let first = settings.family.unwrap_or(KernelFamily::Polynomial);
+    let first = settings.family.unwrap_or(KernelFamily::ExpDot);
     let mut fits: Vec<RowFit> = frame.learned().map(|row| RowFit::empty(&known, row, first)).collect();
-    let mut rule =
-        Rule { hold: settings.hold.unwrap_or_default(), points: settings.quadrature_order.unwrap_or(8) };
+    let mut rule = Rule {
+        hold: settings.hold.unwrap_or_else(|| likely_hold(pieces)),
+        points: settings.quadrature_order.unwrap_or(8),
+    };
 
     // A rule is judged by a rough model first, and again by the grown one.
     let total: usize = pieces.iter().map(|piece| piece.full.samples()).sum();
@@ -121,9 +123,9 @@ pub(super) fn all_rows(
         let mut rivals = Vec::new();
         for fit in fits.iter_mut().filter(|fit| fit.error() > EXACT) {
             match fit.degree() {
-                0 | 1 => fit.family = KernelFamily::Smooth,
+                0 | 1 => fit.family = KernelFamily::Gaussian,
                 _ => rivals.extend(
-                    [KernelFamily::Smooth, KernelFamily::Rough]
+                    [KernelFamily::Gaussian, KernelFamily::Rough]
                         .map(|family| RowFit::empty(&known, fit.row, family)),
                 ),
             }
@@ -138,12 +140,25 @@ pub(super) fn all_rows(
     ))
 }
 
+/// The hold that stands unless the states contradict it: zero if some input moves in steps.
+fn likely_hold(pieces: &[Piece]) -> Hold {
+    let is_stepped = |input: usize| {
+        let pairs = pieces.iter().flat_map(|Piece { full, .. }| {
+            (1..full.samples()).map(move |k| [k - 1, k].map(|k| full.input(k)[input]))
+        });
+        let (same, total) =
+            pairs.fold((0, 0), |(same, total), [a, b]| (same + usize::from(a == b), total + 1));
+        2 * same > total && same < total
+    };
+    if (0..pieces[0].full.input_count()).any(is_stepped) { Hold::Zero } else { Hold::Smooth }
+}
+
 /// What every search of one fit shares.
 #[derive(Clone, Copy)]
-struct Search<'a> {
-    dictionary: &'a Dictionary,
-    ridge: Option<f64>,
-    checkpoint: Checkpoint<'a>,
+pub(super) struct Search<'a> {
+    pub(super) dictionary: &'a Dictionary,
+    pub(super) ridge: Option<f64>,
+    pub(super) checkpoint: Checkpoint<'a>,
 }
 
 impl Search<'_> {
@@ -198,18 +213,21 @@ impl Search<'_> {
         Ok(best)
     }
 
+    /// The fits' terms, fitted again to these pieces under this rule.
+    pub(super) fn refit(&self, pieces: &[Piece], fits: &[RowFit], rule: Rule) -> Result<Vec<RowFit>> {
+        let regression = Regression::new(pieces, &self.dictionary.frame, rule);
+        fits.par_iter().map(|fit| self.grow(&regression, fit, 0)).collect()
+    }
+
     /// The rule under which the fits' terms describe the pieces best. `current` stays unless clearly beaten.
     fn best_rule(&self, pieces: &[Piece], fits: &[RowFit], current: Rule, others: &[Rule]) -> Result<Rule> {
         if others.iter().all(|&rule| rule == current) {
             return Ok(current);
         }
-        let refit = |rule: &Rule| {
-            let regression = Regression::new(pieces, &self.dictionary.frame, *rule);
-            fits.par_iter().map(|fit| self.grow(&regression, fit, 0)).collect::<Result<Vec<_>>>()
-        };
         let rules: Vec<Rule> =
             std::iter::once(current).chain(others.iter().copied().filter(|&rule| rule != current)).collect();
-        let refits = rules.par_iter().map(refit).collect::<Result<Vec<_>>>()?;
+        let refits =
+            rules.par_iter().map(|&rule| self.refit(pieces, fits, rule)).collect::<Result<Vec<_>>>()?;
         let samples: usize = pieces.iter().map(|piece| piece.full.samples()).sum();
         let (mut best, mut most) = (current, 6.0 + 0.002 * samples as f64);
         for (rule, refit) in rules.into_iter().zip(&refits) {

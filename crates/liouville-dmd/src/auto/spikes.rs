@@ -7,14 +7,19 @@ use occupation::Trajectory;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::field::{Frame, signal};
 
 /// A spike's steps are this many times those around it.
 const CONTRAST: f64 = 6.0;
 
-/// For each state, the step below which nothing is a spike, whatever its neighbours: that of noise, or of a
-/// flickering last digit.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct SpikeFilter(pub(super) Vec<f64>);
+pub(super) struct SpikeFilter {
+    /// For each state, the step below which nothing is a spike, whatever its neighbours: that of noise, or
+    /// of a flickering last digit.
+    steps: Vec<f64>,
+    /// For each input, the values beyond which it is a fault code. Inputs may leap, so nothing nearer is.
+    bounds: Vec<(f64, f64)>,
+}
 
 impl SpikeFilter {
     pub(super) fn new(runs: &[Trajectory]) -> Self {
@@ -35,7 +40,24 @@ impl SpikeFilter {
             )
             .min(f64::MAX)
         };
-        Self((0..runs[0].state_count()).map(least).collect())
+        let bounds = |input: usize| {
+            let values: Vec<f64> = runs
+                .iter()
+                .flat_map(|run| signal(run.inputs(), input))
+                .step_by(total.div_ceil(4000) | 1)
+                .collect();
+            let (low, high) = (quantile(values.clone(), 0.1), quantile(values, 0.9));
+            let reach = if high > low { 200.0 * (high - low) } else { f64::INFINITY };
+            ((low - reach).max(f64::MIN), (high + reach).min(f64::MAX))
+        };
+        Self {
+            steps: (0..runs[0].state_count()).map(least).collect(),
+            bounds: (0..runs[0].input_count()).map(bounds).collect(),
+        }
+    }
+
+    pub(super) fn is_valid(&self, frame: &Frame) -> bool {
+        self.steps.len() == frame.measured() && self.bounds.len() == frame.m()
     }
 
     /// The runs split at their spikes, and the number of those.
@@ -59,7 +81,8 @@ impl SpikeFilter {
         Ok((Cow::Owned(pieces), count))
     }
 
-    /// Whether a state leaps away at sample k and back, or at a run's end only one of the two.
+    /// Whether a state leaps away at sample k and back, or at a run's end only one of the two; or an
+    /// input has a wild value there that has no effect.
     fn is_spike(&self, run: &Trajectory, k: usize) -> bool {
         let (times, last) = (run.times(), run.samples() - 1);
         let leaps = |(i, &least): (usize, &f64)| {
@@ -77,6 +100,20 @@ impl SpikeFilter {
                 .reduce(f64::max)
                 .is_some_and(|usual| speed(k, before).min(speed(k, after)) > CONTRAST * usual)
         };
-        last >= 3 && self.0.iter().enumerate().any(leaps)
+        let is_wild =
+            |k: usize| run.input(k).iter().zip(&self.bounds).any(|(u, (low, high))| u < low || u > high);
+        // A real pulse of that size would last, or would move the states.
+        let is_fault =
+            is_wild(k) && !(k > 0 && is_wild(k - 1)) && k < last && !is_wild(k + 1) && self.is_calm(run, k);
+        is_fault || last >= 3 && self.steps.iter().enumerate().any(leaps)
+    }
+
+    /// Whether no state makes a large step after sample k.
+    fn is_calm(&self, run: &Trajectory, k: usize) -> bool {
+        run.state(k)
+            .iter()
+            .zip(run.state(k + 1))
+            .zip(&self.steps)
+            .all(|((a, b), least)| (a - b).abs() <= 2.0 * least)
     }
 }

@@ -5,8 +5,8 @@ use occupation::Trajectory;
 use super::banded::Differences;
 use super::structure::Structure;
 use super::{Auto, dictionary};
+use crate::Result;
 use crate::field::{Frame, Span, signal};
-use crate::{Error, Result};
 
 /// The frame of the measured signals, completed for the model's order, angles, structure and kernel.
 /// `states` is a sample with all n states.
@@ -49,16 +49,7 @@ pub(super) fn standardise(
         f64::sqrt(squares / time).max(1e-9) * scale / frame.step
     };
     frame.rates = (0..order * measured).map(rate).collect();
-    // Variances hold the square of a range, and up to the fourth power of the step.
-    let sizes = frame
-        .states
-        .iter()
-        .chain(&frame.inputs)
-        .map(|span| span.scale.log10().abs())
-        .chain([3.0 * frame.step.log10().abs()]);
-    if !frame.is_valid() || sizes.fold(0.0, f64::max) > 60.0 {
-        return Err(Error::Numerical("a signal's range is beyond 1e±60, or the time step beyond 1e±20"));
-    }
+    frame.check_sizes()?;
     if let Some(kernel) = &settings.kernel {
         frame.landmarks = dictionary::landmarks(kernel, &frame, structure, states)?;
     }

@@ -16,9 +16,10 @@ use super::held_back::Judge;
 use super::plan::{Choices, Plan, piece};
 use super::regression::Rule;
 use super::sample::{Sample, prefix};
+use super::search::Search;
 use super::spikes::SpikeFilter;
 use super::standardise::standardise;
-use super::{Auto, diagnose, search, velocity};
+use super::{Auto, delay, diagnose, search, velocity};
 use crate::error::{check_ridge, setting};
 use crate::field::{Frame, unwrapped};
 use crate::model::Coverage;
@@ -30,6 +31,8 @@ pub(super) fn plan(settings: &Auto, runs: &[Trajectory]) -> Result<Plan> {
     let columns = Columns::or_numbered(settings.columns.as_ref(), measured, inputs, order)?;
     let structure = settings.knowledge.resolve(order, order * measured, inputs)?;
     let mut warnings = diagnose::undeclared_angles(runs, &settings.angles, &columns);
+    // No refinement can follow a state that wraps, and trying takes long.
+    let settings = &settings.clone().refine(settings.refine && warnings.is_empty());
     let runs = unwrapped(runs, &settings.angles)?;
     let spikes = SpikeFilter::new(&runs);
     let (runs, _) = spikes.apply(&runs)?;
@@ -53,9 +56,16 @@ pub(super) fn plan(settings: &Auto, runs: &[Trajectory]) -> Result<Plan> {
     let dictionary = Dictionary { frame: frame.clone(), structure };
 
     let (rule, fits) = search::all_rows(settings, &dictionary, &pieces)?;
+    let search = Search {
+        dictionary: &dictionary,
+        ridge: settings.ridge,
+        checkpoint: settings.observer.at("choosing terms", 0.35),
+    };
+    let first_fits: Vec<_> = fits.iter().map(|row| row[0].clone()).collect();
+    warnings.extend(delay::warnings(search, (&windows, &pieces), &first_fits, rule, &columns)?);
 
     let judged = if sample.held_back.is_empty() { prefix(&sample.training, 4000) } else { &sample.held_back };
-    let judge = Judge::new(judged, &frame.angles);
+    let judge = Judge::new(judged, &windows, &frame.angles);
     let contest = Contest { settings, dictionary: &dictionary, hold: rule.hold, sample: &sample, judge };
     let (Entry { candidate, weighting, likeliest, verdict, .. }, longest) = contest.winner(&fits)?;
 
@@ -134,7 +144,7 @@ fn poor_fit(held_back: Option<&crate::HeldBack>, columns: &Columns) -> Option<Wa
     let (name, error) = columns.states().iter().zip(&held_back.nrmse).max_by(|a, b| a.1.total_cmp(b.1))?;
     let message = format!(
         "free runs of {} held-back samples miss `{name}` by {:.0}% of its standard deviation; unless the system is \
-         chaotic or unstable, or the sensor that noisy, a state or an input is missing",
+         chaotic or unstable, or the sensor that noisy, a state or an input is missing, or an unmeasured load acts on it",
         held_back.horizon,
         100.0 * error
     );

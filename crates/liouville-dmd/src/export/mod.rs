@@ -27,7 +27,8 @@ pub enum ExportTarget {
 }
 
 impl Model {
-    /// The source code of ẋ = f(x) + g(x)u, in the model's own units. `name` prefixes what it defines.
+    /// The source code of ẋ = f(x) + g(x)u, in the model's own units. `name` prefixes the C functions,
+    /// or names the `casadi.Function`.
     ///
     /// ```
     /// use liouville_dmd::{ExportTarget, Paper, Trajectory, nalgebra::dmatrix, rkhs_kernels::Linear};

@@ -130,6 +130,18 @@ impl Frame {
         if self.angles.contains(&state) { wrap(a - b) } else { a - b }
     }
 
+    /// Refuses sizes that would overflow a variance, which holds the square of a range and up to the fourth
+    /// power of the step.
+    pub(crate) fn check_sizes(&self) -> crate::Result<()> {
+        let ranges = self.states.iter().chain(&self.inputs).map(|span| span.scale.log10().abs());
+        if !self.is_valid() || ranges.fold(3.0 * self.step.log10().abs(), f64::max) > 60.0 {
+            return Err(crate::Error::Numerical(
+                "a signal's range is beyond 1e±60, or the time step beyond 1e±20",
+            ));
+        }
+        Ok(())
+    }
+
     pub(crate) fn is_valid(&self) -> bool {
         let n = self.n();
         let landmark = |l: &Landmark| l.point.len() == n && l.axes.iter().all(|&axis| axis < n);

@@ -95,10 +95,12 @@ impl Coverage {
         least
     }
 
-    /// The index of the first state that is not covered.
+    /// The index of the first state that is not covered. If the model `is_linear`, the holes in the data do not
+    /// count, and the margin is wider.
     pub(crate) fn first_outside<'a>(
         &self,
         frame: &Frame,
+        is_linear: bool,
         mut states: impl Iterator<Item = &'a [f64]>,
     ) -> Option<usize> {
         let (metric, mut near, limit) =
@@ -106,9 +108,12 @@ impl Coverage {
         states.position(|x| {
             let inside = |&i: &usize| {
                 let offset = frame.difference(i, x[i], self.low[i].midpoint(self.high[i]));
-                offset.abs() <= (self.high[i] - self.low[i]) / 2.0 + MARGIN * frame.states[i].scale
+                offset.abs()
+                    <= (self.high[i] - self.low[i]) / 2.0
+                        + if is_linear { 5.0 } else { 1.0 } * MARGIN * frame.states[i].scale
             };
-            !(self.axes.iter().all(inside) && self.distance(&metric, x, limit, &mut near) <= limit)
+            !(self.axes.iter().all(inside)
+                && (is_linear || self.distance(&metric, x, limit, &mut near) <= limit))
         })
     }
 
@@ -146,7 +151,12 @@ impl Model {
     /// If `x` does not have n entries.
     pub fn covers(&self, x: &[f64]) -> Result<bool> {
         check_len("states", x.len(), self.state_count())?;
-        Ok(self.coverage.first_outside(self.field.frame(), std::iter::once(x)).is_none())
+        Ok(self.coverage.first_outside(self.field.frame(), false, std::iter::once(x)).is_none())
+    }
+
+    /// The median time between the training samples.
+    pub fn sample_interval(&self) -> f64 {
+        self.field.frame().step
     }
 
     /// The least and greatest value of each state in the training data. Angles are unwrapped.

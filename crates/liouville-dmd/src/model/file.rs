@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use occupation::Hold;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
 use super::{Coverage, Posterior};
@@ -28,17 +28,13 @@ struct Header {
 }
 
 /// `content` in a file of the format `scldmd-<kind>`.
-pub(crate) fn write_json(kind: &'static str, content: &impl Serialize) -> Result<String> {
+fn write_json(kind: &'static str, content: &impl Serialize) -> Result<String> {
     let envelope = Envelope { format: format!("scldmd-{kind}"), version: VERSION, content };
     serde_json::to_string(&envelope).map_err(|error| Error::Damaged { kind, problem: error.to_string() })
 }
 
 /// The content of a file of the format `scldmd-<kind>`, if `valid` accepts it.
-pub(crate) fn read_json<T: DeserializeOwned>(
-    kind: &'static str,
-    text: &str,
-    valid: impl Fn(&T) -> bool,
-) -> Result<T> {
+fn read_json<T: DeserializeOwned>(kind: &'static str, text: &str, valid: impl Fn(&T) -> bool) -> Result<T> {
     let damaged = |problem: String| Error::Damaged { kind, problem };
     let text = text.trim_start_matches('\u{feff}');
     // The header is read alone first: a newer file need not parse as this version's.
@@ -52,6 +48,27 @@ pub(crate) fn read_json<T: DeserializeOwned>(
     }
     let envelope: Envelope<T> = serde_json::from_str(text).map_err(|error| damaged(error.to_string()))?;
     Some(envelope.content).filter(valid).ok_or_else(|| damaged("its parts do not fit together".into()))
+}
+
+/// As [`write_json`], for the estimator's working state, which changes with its methods.
+pub(crate) fn write_message(kind: &'static str, content: &impl Serialize) -> Result<String> {
+    write_json(kind, &(env!("CARGO_PKG_VERSION"), content))
+}
+
+/// Reads what this release's [`write_message`] wrote.
+pub(crate) fn read_message<T: DeserializeOwned>(
+    kind: &'static str,
+    text: &str,
+    valid: impl Fn(&T) -> bool,
+) -> Result<T> {
+    let (release, _): (String, IgnoredAny) = read_json(kind, text, |_| true)?;
+    if release != env!("CARGO_PKG_VERSION") {
+        return Err(Error::Damaged {
+            kind,
+            problem: format!("it is from release {release}, and only that release reads it"),
+        });
+    }
+    Ok(read_json(kind, text, |(_, content): &(String, T)| valid(content))?.1)
 }
 
 #[derive(Serialize, Deserialize)]

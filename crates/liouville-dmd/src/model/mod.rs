@@ -14,7 +14,7 @@ mod validate;
 pub(crate) use coverage::Coverage;
 pub use evaluator::Evaluator;
 pub use feedback::Feedback;
-pub(crate) use file::{read_json, write_json};
+pub(crate) use file::{read_message, write_message};
 pub use linearize::Linearization;
 use nalgebra::{DMatrix, DVector};
 use occupation::Hold;

@@ -56,7 +56,8 @@ impl Simulation {
         &self.states
     }
 
-    /// The first column whose state the training data does not [cover](Model::covers).
+    /// The first column whose state the training data does not [cover](Model::covers). A linear model
+    /// counts as covered up to half again the range of its data.
     pub fn first_outside(&self) -> Option<usize> {
         self.first_outside
     }
@@ -73,7 +74,7 @@ impl Simulation {
 
 impl Model {
     /// Simulates from `x0` at `times[0]`, under any input or feedback law u = κ(t, x). `law(t, x, u)` writes
-    /// the input to `u`.
+    /// the input to `u`, which holds zeros.
     ///
     /// # Errors
     /// If `x0` is not n finite numbers or the times decrease; [`Error::Stopped`] if the model diverges.
@@ -124,7 +125,7 @@ impl Model {
         self.continue_from(x0, 0..times.len(), times, inputs, Some(feedback))?.into_result()
     }
 
-    /// The number of measured samples that [`predict`](Self::predict) should get: 1, or for a second-order
+    /// The number of measured samples that [`simulate_measured`](Self::simulate_measured) should get: 1, or for a second-order
     /// model enough to tell the velocities through the noise.
     pub fn warmup(&self) -> usize {
         if self.order() == 1 { 1 } else { (4 * self.noise.slope_samples(self.field.frame())).max(10) }
@@ -136,7 +137,7 @@ impl Model {
     /// # Errors
     /// As [`simulate_sampled`](Self::simulate_sampled), or if there are fewer measured samples than the
     /// model's order, or more than times.
-    pub fn predict(
+    pub fn simulate_measured(
         &self,
         measured: &DMatrix<f64>,
         times: &[f64],
@@ -166,6 +167,10 @@ impl Model {
         }
         let (times, inputs, samples) = self.surroundings(samples, times, inputs)?;
         let mut states = self.smooth(measured, samples.start, times, &inputs)?;
+        if states.iter().any(|value| !value.is_finite()) {
+            let stop = Some(Stop { time: times[samples.start], reason: StopReason::NotFinite });
+            return Ok(Simulation { states: DMatrix::zeros(n, 0), first_outside: None, stop });
+        }
         let rest = self.continue_from(
             &states.split_off((warmup - 1) * n),
             samples.start + warmup - 1..samples.end,
@@ -230,9 +235,6 @@ impl Model {
         let window = Window { run: &run[0], samples: samples.clone() };
         tracker.follow(&window);
         let smoothed = tracker.track.smoothed(frame, &window).states;
-        if smoothed.iter().any(|value| !value.is_finite()) {
-            return Err(Error::Numerical("the model diverges within the warm-up rows"));
-        }
         Ok((first..end).flat_map(|k| &smoothed[(place(k) - samples.start) * n..][..n]).copied().collect())
     }
 
@@ -279,6 +281,7 @@ impl Model {
             .breakpoints(breakpoints.to_vec());
         let (mut work, mut u) = (self.field.workspace(), vec![0.0; frame.m()]);
         let rhs = |t: f64, x: &[f64], rate: &mut [f64]| {
+            u.fill(0.0);
             law(t, x, &mut u);
             self.field.rhs(x, &u, &mut work, rate);
         };
@@ -290,7 +293,9 @@ impl Model {
             }
             Err(error) => return Err(setting("times", error.to_string())),
         };
-        let first_outside = self.coverage.first_outside(frame, path.states().chunks(n));
+        let is_linear =
+            self.field.sections.is_none() && self.field.basis.terms().iter().all(|term| term.is_linear());
+        let first_outside = self.coverage.first_outside(frame, is_linear, path.states().chunks(n));
         Ok(Simulation { states: DMatrix::from_vec(n, path.len(), path.into_states()), first_outside, stop })
     }
 }

@@ -18,7 +18,9 @@ pub enum Method {
     Paper,
 }
 
-/// A record of a fit, for people to read. Lists by state run over the measured states.
+/// A record of a fit, for people to read. Lists by state run over the measured states. The wording of its
+/// texts may change between releases.
+// It is part of the model file, so a new field needs `#[serde(default)]`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
@@ -37,8 +39,10 @@ pub struct Summary {
     pub length_scales: Vec<Vec<Option<f64>>>,
     /// The ridge. For the auto method it is the prior precision of the standardised coefficients.
     pub ridge: f64,
-    /// The samples over which the model was made to fit, or `None` for whole runs.
+    /// The most samples in the pieces that the runs were cut into, or `None` if they are longer than the mean run.
     pub window: Option<usize>,
+    /// The samples over which the fit trusted the model more than the sensors. It is `None` for the paper's method.
+    pub memory: Option<usize>,
     /// The quadrature rule.
     pub quadrature: String,
     /// Whether the regression was refined along the model's own paths.
@@ -77,6 +81,7 @@ impl Summary {
             length_scales: Vec::new(),
             ridge: 0.0,
             window: None,
+            memory: None,
             quadrature: String::new(),
             refined: false,
             sensor_noise: Vec::new(),
@@ -90,7 +95,8 @@ impl Summary {
     pub(crate) fn name_of(quadrature: Quadrature) -> String {
         match quadrature {
             Quadrature::Centred(order) => format!("centred, order {order}"),
-            other => format!("{other:?}"),
+            Quadrature::Trapezoid => "trapezoid".into(),
+            _ => "Simpson".into(),
         }
     }
 }
@@ -154,6 +160,7 @@ impl fmt::Display for Model {
         )?;
         line("ridge", if summary.ridge > 0.0 { format!("{:.2e}", summary.ridge) } else { "none".into() })?;
         line("window", summary.window.map_or("whole runs".into(), |samples| format!("{samples} samples")))?;
+        line("memory", summary.memory.map(|samples| format!("{samples} samples")).unwrap_or_default())?;
         line("quadrature", summary.quadrature.clone())?;
         line("sensor noise", numbers(&summary.sensor_noise))?;
         line("process noise", numbers(&summary.process_noise))?;

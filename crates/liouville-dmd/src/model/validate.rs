@@ -3,11 +3,10 @@
 use nalgebra::DMatrix;
 use occupation::{Trajectory, common_shape};
 use rayon::prelude::*;
-use serde::Serialize;
 
 use crate::error::{check_len, setting};
 use crate::field::{signal, wrap};
-use crate::{Error, Model, Result, Stop};
+use crate::{Model, Result, Stop};
 
 /// How to compare a model with runs. [`Model::validator`] makes one.
 #[derive(Debug, Clone)]
@@ -19,7 +18,7 @@ pub struct Validator<'a> {
 }
 
 /// How well one state is predicted, over all the samples that were.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Score {
     /// The root mean square error, in the state's unit. An angle's errors are wrapped.
@@ -140,7 +139,7 @@ impl Validator<'_> {
         }
         let scores = (0..k).map(|i| score(runs, &errors, i, model.angles().contains(&i))).collect();
         let rmse_by_lead = DMatrix::from_fn(k, horizon, |i, lead| (squares[(i, lead)] / counts[lead]).sqrt());
-        Ok::<_, Error>(Validation { scores, errors, rmse_by_lead, stops, left_coverage })
+        Ok(Validation { scores, errors, rmse_by_lead, stops, left_coverage })
     }
 }
 

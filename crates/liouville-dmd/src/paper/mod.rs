@@ -16,7 +16,7 @@ use crate::error::{check_ridge, setting};
 use crate::field::{Field, Frame, Part, Sections, Weights};
 use crate::model::Coverage;
 use crate::tracking::{Noise, Scheme};
-use crate::{Columns, Error, Method, Model, Result, Summary, auto};
+use crate::{Columns, Error, Method, Model, Result, Summary, Warning, WarningKind, auto};
 
 /// The SCLDMD algorithm of Abudia, Rosenfeld and Kamalapurkar: [f̂ ĝ](x) = D G_β⁺ β(x), with one control
 /// occupation kernel per run, and no scaling or centring.
@@ -194,14 +194,19 @@ impl Paper {
             let coverage = Coverage::of(&frame, (0..n).collect(), runs);
             (auto::diagnose(&frame, runs, &columns), coverage, frame)
         };
-        let (operator, (warnings, coverage, frame)) = self.operator_and(runs, survey)?;
+        let (operator, (mut warnings, coverage, frame)) = self.operator_and(runs, survey)?;
         let sections = sections(&operator);
         let finite =
             |part: &Part| part.entries.iter().flat_map(|entry| &entry.weights).all(|w| w.is_finite());
-        if !frame.is_valid() || !sections.parts.iter().all(finite) {
+        frame.check_sizes()?;
+        if !sections.parts.iter().all(finite) {
             return Err(Error::Numerical("the model's coefficients overflow"));
         }
 
+        if operator.range.len() < 5 {
+            let message = "the paper's method gets one equation from each run, and there are few; set a window of about 21 samples";
+            warnings.push(Warning::new(WarningKind::PoorFit, None, message.into()));
+        }
         let summary = Summary {
             kernels: sections.parts.iter().map(|part| part.kernel.to_string()).collect(),
             basis_size: operator.range.len(),

@@ -23,7 +23,7 @@ pub(crate) struct Args {
     /// What to write
     #[arg(long, value_name = "TARGET")]
     to: Target,
-    /// The prefix of the functions' names
+    /// The prefix of the C functions, or the name of the casadi.Function
     #[arg(long, default_value = "plant")]
     name: String,
     /// The source file to write
@@ -38,6 +38,8 @@ impl Args {
             Target::C => ExportTarget::C,
             Target::Casadi => ExportTarget::Casadi,
         };
-        files::write(&self.output, files::load(&self.model)?.export(target, &self.name)?.as_bytes())
+        let model = files::load(&self.model)?;
+        files::recall_warnings(&model);
+        files::write(&self.output, model.export(target, &self.name)?.as_bytes())
     }
 }

@@ -5,7 +5,7 @@ use liouville_dmd::{Auto, Columns, Error, Paper, Quadrature, occupation};
 use trajectory_io::Layout;
 
 use crate::failure::{Failure, Outcome, describe, say, usage};
-use crate::files::{self, ColumnArgs, ReadArgs};
+use crate::files::{self, ColumnArgs, RunArgs};
 use crate::kernel::KernelArgs;
 use crate::values::{self, HoldName};
 
@@ -41,7 +41,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     kernel: KernelArgs,
     #[command(flatten)]
-    read: ReadArgs,
+    read: RunArgs,
 }
 
 #[derive(clap::Args, Default, PartialEq)]
@@ -106,7 +106,7 @@ impl Args {
             Method::Paper => self.paper(columns)?.fit(runs),
         };
         let model = fitted.map_err(|error| match error {
-            Error::Runs(occupation::Error::Overflow { run }) => {
+            Error::Runs(occupation::Error::Overflow { run, .. }) => {
                 // The library counts windows, each of which lies in one of the runs.
                 let windows = |run: &liouville_dmd::Trajectory| {
                     self.choices.window.map_or(1, |w| (run.samples() - 1).div_ceil(w - 1))
@@ -122,12 +122,6 @@ impl Args {
         })?;
         files::write(&self.output, model.to_json()?.as_bytes())?;
         model.summary().warnings.iter().for_each(|warning| say("warning", describe(warning)));
-        if self.method == Method::Paper && model.summary().basis_size < 5 {
-            say(
-                "warning",
-                "the paper's method gets one equation from each run, and there are few; cut them with --window 21",
-            );
-        }
         super::print(model)
     }
 

@@ -11,7 +11,7 @@ use crate::files;
 pub(crate) struct Args {
     /// The model file
     model: PathBuf,
-    /// Print JSON, with every singular value and the modes
+    /// Print JSON, with every singular value and its mode
     #[arg(long)]
     json: bool,
 }
@@ -25,7 +25,7 @@ impl Args {
                 "states": model.state_names(),
                 "inputs": columns.inputs(),
                 "time": columns.time(),
-                "dt": columns.step(),
+                "dt": columns.dt(),
                 "run": columns.run(),
                 "order": model.order(),
                 "angles": model.angles().iter().map(|&i| &columns.states()[i]).collect::<Vec<_>>(),
@@ -33,7 +33,7 @@ impl Args {
                 "state_ranges": model.state_ranges(),
                 "summary": summary,
                 "singular_values": svd.values().as_slice(),
-                "modes": super::rows_of(svd.modes()),
+                "modes": super::rows_of(&svd.modes().transpose()),
             }));
         }
         let leading = |values: &[f64]| {

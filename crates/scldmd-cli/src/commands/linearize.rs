@@ -27,6 +27,7 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn run(self) -> Outcome {
         let model = files::load(&self.model)?;
+        files::recall_warnings(&model);
         let u = values::one_each("--input", &self.input, model.columns().inputs())?;
         let points = if self.at.is_empty() {
             model.equilibria(&u)?.into_iter().map(|x| x.as_slice().to_vec()).collect()
@@ -34,7 +35,7 @@ impl Args {
             vec![values::one_each("--at", &self.at, &model.state_names())?]
         };
         if points.is_empty() {
-            return Err(Failure::Data("under this input there is no equilibrium within the data's range; give --at, or another --input".into()));
+            return Err(Failure::Data("under this input the model has no exact equilibrium within the data's range, as is usual for a free-running axis; name a state with --at".into()));
         }
         if !self.at.is_empty() && !model.covers(&self.at)? {
             say("warning", "this state lies outside the region that the training data covers");

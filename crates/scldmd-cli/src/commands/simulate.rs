@@ -38,14 +38,23 @@ impl Args {
         let x0 = (!self.x0.is_empty()).then(|| values::one_each("--x0", &self.x0, &states)).transpose()?;
         let warmup = if x0.is_some() { 0 } else { self.warmup.map_or(model.warmup(), |rows| rows as usize) };
         let feedback = self.feedback.law(&states, model.input_count())?;
-        let scenarios = if feedback.is_some() {
+        let scenarios = if feedback.is_some() && !self.columns.names_inputs() {
             self.closed_loop_scenarios(&layout, warmup)?
         } else {
             self.read.reader().scenarios(&self.file, &layout, warmup)?
         };
 
+        files::check_time_unit(&model, scenarios[0].times());
+
         let (mut responses, mut stops) = (Vec::new(), Vec::new());
         for scenario in &scenarios {
+            if x0.is_none() && scenario.times().len() < model.order() {
+                let run = scenario.run().map(|run| format!(", run {run}")).unwrap_or_default();
+                return Err(Failure::Data(format!(
+                    "{}{run}: one row tells no velocity; give more rows, or --x0",
+                    self.file.display()
+                )));
+            }
             let response = Response::of(&model, scenario, x0.as_deref(), feedback.as_ref())?;
             let place = |row: usize| {
                 let run = scenario.run().map(|run| format!(" of run {run}")).unwrap_or_default();
@@ -68,7 +77,7 @@ impl Args {
             stops.extend(simulation.stop().map(|stop| {
                 format!(
                     "the simulation stopped after {} ({reached} of {} rows): {}",
-                    place(reached - 1),
+                    place(reached.saturating_sub(1)),
                     scenario.times().len(),
                     stop.reason()
                 )
@@ -131,11 +140,11 @@ impl Response {
         let inputs = scenario.inputs().clone().resize_vertically(model.input_count(), 0.0);
         let result = match (x0, feedback) {
             (Some(x0), None) => model.simulate_sampled(x0, times, &inputs),
-            (None, None) => model.predict(scenario.warmup(), times, &inputs),
+            (None, None) => model.simulate_measured(scenario.warmup(), times, &inputs),
             (Some(x0), Some(feedback)) => model.simulate_feedback(x0, times, &inputs, feedback),
             (None, Some(feedback)) => {
                 let warmup = scenario.warmup();
-                let start = model.predict(
+                let start = model.simulate_measured(
                     warmup,
                     &times[..warmup.ncols()],
                     &inputs.columns(0, warmup.ncols()).into_owned(),

@@ -4,11 +4,11 @@ use liouville_dmd::nalgebra::{Complex, DMatrix};
 use liouville_dmd::{ClosedLoop, Error, Spectrum, occupation};
 use scldmd_plot::{Axis, Chart, Color, Figure, Marker, Series};
 use serde_json::json;
-use trajectory_io::{CsvWriter, Dataset};
+use trajectory_io::{CsvWriter, Dataset, Reader};
 
 use crate::failure::{Failure, Outcome, say, usage};
 use crate::feedback::FeedbackArgs;
-use crate::files::{self, ColumnArgs, ReadArgs};
+use crate::files::{self, ColumnArgs, RunArgs};
 use crate::kernel::KernelArgs;
 use crate::values::{self, HoldName};
 
@@ -40,6 +40,9 @@ pub(crate) struct Args {
     /// Print JSON, with every eigenvalue, its mode, and any prediction
     #[arg(long)]
     json: bool,
+    /// Print the trusted eigenfunctions at the states in this file as CSV, in place of the table
+    #[arg(long, value_name = "POINTS", conflicts_with_all = ["json", "x0"])]
+    eigenfunctions: Option<PathBuf>,
     /// Draw the eigenvalues to a .png or .svg file
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
@@ -52,7 +55,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     kernel: KernelArgs,
     #[command(flatten)]
-    read: ReadArgs,
+    read: RunArgs,
 }
 
 #[derive(clap::Args)]
@@ -98,6 +101,9 @@ impl Args {
         if let Some(path) = &self.plot {
             let image = renderer(path)?(&figure(&spectrum));
             files::write(path, &image.map_err(|error| Failure::Data(format!("cannot draw: {error}")))?)?;
+        }
+        if let Some(path) = &self.eigenfunctions {
+            return print_eigenfunctions(&spectrum, states, &Reader::new().points(path, states)?);
         }
         match (self.prediction.of(&spectrum, &x0)?, self.json) {
             (prediction, true) => super::print_json(&as_json(&spectrum, states, prediction)),
@@ -203,6 +209,19 @@ fn as_json(spectrum: &Spectrum, states: &[String], prediction: Option<Prediction
         "modes": modes.map(|mode| mode.iter().map(pair).collect()).collect::<Vec<Vec<_>>>(),
         "prediction": prediction.map(|(t, x)| json!({"t": t, "x": super::rows_of(&x.transpose())})),
     })
+}
+
+/// The states, then the real and imaginary part of each eigenfunction, numbered from 1 as in the table.
+fn print_eigenfunctions(spectrum: &Spectrum, states: &[String], points: &DMatrix<f64>) -> Outcome {
+    let names = (1..=spectrum.trusted()).flat_map(|j| [format!("phi{j}_re"), format!("phi{j}_im")]);
+    let mut csv = CsvWriter::new(std::io::stdout().lock(), states.iter().cloned().chain(names))?;
+    for x in points.as_slice().chunks(states.len()) {
+        let values = spectrum.eigenfunctions(x)?;
+        let parts = values.iter().take(spectrum.trusted()).flat_map(|value| [value.re, value.im]);
+        csv.numbers(x.iter().copied())?.numbers(parts)?.end_row()?;
+    }
+    drop(csv.finish()?);
+    Ok(())
 }
 
 fn print_csv(states: &[String], (times, values): &Prediction) -> Outcome {

@@ -3,8 +3,8 @@ use std::path::PathBuf;
 use liouville_dmd::{Score, Validator};
 use serde_json::json;
 
-use crate::failure::{Failure, Outcome, say};
-use crate::files::{self, ColumnArgs, ReadArgs};
+use crate::failure::{Failure, Outcome, say, usage};
+use crate::files::{self, ColumnArgs, RunArgs};
 use crate::report::Report;
 
 /// Compare a model's predictions with measured runs
@@ -30,16 +30,27 @@ pub(crate) struct Args {
     #[command(flatten)]
     columns: ColumnArgs,
     #[command(flatten)]
-    read: ReadArgs,
+    read: RunArgs,
 }
 
 impl Args {
     pub(crate) fn run(self) -> Outcome {
         if let Some(path) = &self.report {
             files::check_output(path, self.files.iter().chain([&self.model]))?;
+            // Taken for a switch, the flag would swallow the name of a log.
+            let is_page = path
+                .extension()
+                .is_some_and(|end| end.eq_ignore_ascii_case("html") || end.eq_ignore_ascii_case("htm"));
+            if path.is_file() && !is_page {
+                return usage(format!(
+                    "--report would replace {}; give it a name that ends in .html",
+                    path.display()
+                ));
+            }
         }
         let model = files::load(&self.model)?;
         let data = self.read.runs(&self.files, &self.columns.layout_for(&model)?)?;
+        files::check_time_unit(&model, data.trajectories()[0].times());
         let warmup = self.warmup.unwrap_or(model.warmup());
         let validator = self.horizon.into_iter().fold(model.validator().warmup(warmup), Validator::horizon);
         let validation = validator.validate(data.trajectories())?;
@@ -71,7 +82,7 @@ impl Args {
                 "horizon": self.horizon,
                 "warmup": warmup,
                 "samples": predicted,
-                "stopped": validation.stops().len(),
+                "stopped_simulations": validation.stops().len(),
                 "left_coverage": validation.left_coverage(),
             }))?;
         } else {

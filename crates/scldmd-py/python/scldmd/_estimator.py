@@ -54,7 +54,7 @@ class SCLDMD(Parameters):
     _fitted: _core.Model | None = None
 
     def fit(self: _Self, x: Data, t: Data = None, u: Data = None) -> _Self:
-        """Fits one run or a list of runs. It releases the GIL, and stops on Ctrl-C.
+        """Fits one run or a list of runs. It releases the GIL, and returns on Ctrl-C.
 
         Args:
             x: The measured states: an array of shape (N, n), a data frame or a `Run`; or a list of those.
@@ -73,8 +73,6 @@ class SCLDMD(Parameters):
         for warning in summary["warnings"]:
             cure = f" with angle={warning['signal']!r}" if warning["kind"] == "undeclared-angle" else ""
             warn(warning["message"] + cure)
-        if summary["method"] == "paper" and summary["basis_size"] < 5:
-            warn("the paper's method gets one equation from each run, and there are few; try window=21")
         return self
 
     @property

@@ -126,7 +126,7 @@ impl Model {
         u: RowsIn<'py>,
     ) -> Result<Outcome<'py>> {
         let (py, model, x, t, u) = (t.py(), self.0.clone(), columns_from(&x), entries(&t), columns_from(&u));
-        simulation::outcome(py, job::run(py, Threads::One, move |_| Ok(model.predict(&x, &t, &u)))?)
+        simulation::outcome(py, job::run(py, Threads::One, move |_| Ok(model.simulate_measured(&x, &t, &u)))?)
     }
 
     fn simulate_law<'py>(
