@@ -46,7 +46,7 @@ def disagreement(model: numpy_model.Model, expected: Array, x: Array, u: Array) 
 
 def run_criterion(folder: Path) -> None:
     """Times the models in the folder, and leaves the results there."""
-    command = ["cargo", "bench", "--workspace", "--bench", "model", "--", "evaluate/(point|batch)"]
+    command = ["cargo", "bench", "--bench", "model", "--", "evaluate/(point|batch)"]
     settings = {"SCLDMD_BENCH_MODELS": str(folder), "CRITERION_HOME": str(folder)}
     subprocess.run(command, cwd=ROOT, env=os.environ | settings, stdout=sys.stderr, check=True)
 

@@ -1,4 +1,4 @@
-//! The cost of fitting, on the paper's Duffing runs: `cargo bench --workspace --bench fit`.
+//! The cost of fitting, on the paper's Duffing runs: `cargo bench --bench fit`.
 
 use std::error::Error;
 use std::time::Duration;

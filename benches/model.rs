@@ -1,4 +1,4 @@
-//! The cost of using a model of the Duffing oscillator: `cargo bench --workspace --bench model`.
+//! The cost of using a model of the Duffing oscillator: `cargo bench --bench model`.
 //!
 //! If `SCLDMD_BENCH_MODELS` names a folder, the models are its `default.json` and `paper.json`. That is how
 //! `evaluation.py` times the same models on both sides.
