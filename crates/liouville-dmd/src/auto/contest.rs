@@ -15,6 +15,9 @@ use crate::tracking::{Noise, Scheme, Window};
 /// Held-back errors that differ by less than this factor are a draw.
 const DRAW: f64 = 1.02;
 
+/// The memories to try, in samples. The first is too short to tell one path from another.
+const MEMORIES: [f64; 4] = [8.0, 64.0, 512.0, 4096.0];
+
 /// The most samples that a refinement uses. The final pass takes one more step on all of them.
 const MOST_SAMPLES: usize = 24_000;
 
@@ -145,13 +148,21 @@ impl Contest<'_> {
         let longest = training.iter().map(Window::len).max().unwrap_or(0) as f64;
         let likeliest =
             (0..frame.measured()).map(|i| best.likeliest.memory(frame, i)).fold(f64::INFINITY, f64::min);
-        let mut last = best.clone();
-        for memory in [8.0, 64.0, 512.0, 4096.0]
-            .into_iter()
-            .filter(|&memory| memory > 2.0 * likeliest && memory < 8.0 * longest)
+        let noise = best.likeliest.clone();
+        let one_step = |entry: &Entry| self.refiner(0.6).one_step_error(&entry.candidate, &noise, training);
+        let (mut last, mut limit) = (best.clone(), 3.0 * one_step(&best));
+        for memory in
+            MEMORIES.into_iter().filter(|&memory| memory > 2.0 * likeliest && memory < 8.0 * longest)
         {
             let aim = Aim { memory: Some(memory), iterations: 6 };
             let Some(entry) = self.refined(&last, training, aim, MOST_SAMPLES, 0.6)? else { break };
+            // A long memory can learn the recorded paths by heart, with a wiggle in the friction at each cruising
+            // speed, say. Held-back repeats of those paths cannot tell, but the error of single steps does.
+            if memory == MEMORIES[0] {
+                limit = limit.max(3.0 * one_step(&entry));
+            } else if one_step(&entry) > limit {
+                break;
+            }
             if DRAW * entry.verdict.error < best.verdict.error {
                 best = entry.clone();
             }

@@ -240,6 +240,13 @@ impl Refiner<'_> {
         misfit.cost + price * misfit.errors.strictness(candidate.noise.process_share(&self.dictionary.frame))
     }
 
+    /// The mean square of the innovations, standardised by a filter with this noise.
+    pub(super) fn one_step_error(&self, candidate: &Candidate, noise: &Noise, windows: &[Window]) -> f64 {
+        let candidate = Candidate { noise: noise.clone(), ..candidate.clone() };
+        let errors = self.follow(&candidate, prefix(windows, NOISE_SAMPLES)).0.errors;
+        errors.squares / errors.count as f64
+    }
+
     /// The misfit on all the windows, and the tracks of those on which noise is estimated.
     fn follow<'w>(&self, candidate: &Candidate, windows: &[Window<'w>]) -> (Misfit, Tracks<'w>) {
         let kept = prefix(windows, NOISE_SAMPLES).len();
