@@ -11,7 +11,7 @@ use crate::error::check_len;
 type Functions<T> = Arc<dyn Fn(&[f64]) -> T + Send + Sync>;
 
 /// A control Liouville operator written as A h = Σⱼ σⱼ ψⱼ ⟨h, φⱼ⟩, and with it the dynamics as
-/// [f g](x) = Σⱼ σⱼ ξⱼ ψⱼ(x).
+/// \[f g\](x) = Σⱼ σⱼ ξⱼ ψⱼ(x).
 ///
 /// Whoever returns one says whether its functions are orthonormal.
 #[derive(Clone)]

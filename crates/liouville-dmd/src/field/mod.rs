@@ -153,7 +153,7 @@ impl Field {
         }
     }
 
-    /// The n × (1 + m) matrix [f g](x).
+    /// The n × (1 + m) matrix \[f g\](x).
     pub(crate) fn matrix<'w>(&self, x: &[f64], work: &'w mut Workspace) -> &'w DMatrix<f64> {
         let frame = self.frame();
         self.dense_parts(x, None, work);

@@ -31,7 +31,7 @@ pub(crate) struct Weights {
 }
 
 impl Sections {
-    /// Adds [f g](x), or its derivative along `axis`, to `out`.
+    /// Adds \[f g\](x), or its derivative along `axis`, to `out`.
     pub(crate) fn add_to(&self, x: &[f64], axis: Option<usize>, out: &mut DMatrix<f64>) {
         const BLOCK: usize = 512;
         let mut buffer = [0.0; BLOCK];

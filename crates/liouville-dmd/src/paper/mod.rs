@@ -18,7 +18,7 @@ use crate::model::Coverage;
 use crate::tracking::{Noise, Scheme};
 use crate::{Columns, Error, Method, Model, Result, Summary, Warning, WarningKind, auto};
 
-/// The SCLDMD algorithm of Abudia, Rosenfeld and Kamalapurkar: [f̂ ĝ](x) = D G_β⁺ β(x), with one control
+/// The SCLDMD algorithm of Abudia, Rosenfeld and Kamalapurkar: \[f̂ ĝ\](x) = D G_β⁺ β(x), with one control
 /// occupation kernel per run, and no scaling or centring.
 ///
 /// | setting | default | purpose |
