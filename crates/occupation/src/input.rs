@@ -40,9 +40,9 @@ const SMOOTH_POINTS: usize = 12;
 /// last, the input keeps their values.
 ///
 /// ```
-/// use occupation::{Hold, SampledInput, nalgebra::dmatrix};
+/// use occupation::{Hold, SampledInput, nalgebra::DMatrix};
 ///
-/// let (times, values, mut u) = ([0.0, 1.0, 2.0], dmatrix![0.0, 1.0, 4.0], [0.0]);
+/// let (times, values, mut u) = ([0.0, 1.0, 2.0], DMatrix::from_row_slice(1, 3, &[0.0, 1.0, 4.0]), [0.0]);
 /// for (hold, expected) in [(Hold::Smooth, 2.25), (Hold::Linear, 2.5), (Hold::Zero, 1.0)] {
 ///     SampledInput::new(&times, &values, hold)?.eval(1.5, &mut u);
 ///     assert_eq!(u, [expected]);

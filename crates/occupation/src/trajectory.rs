@@ -39,9 +39,11 @@ pub enum TrajectoryError {
 /// column per sample.
 ///
 /// ```
-/// use occupation::{Trajectory, nalgebra::dmatrix};
+/// use occupation::{Trajectory, nalgebra::DMatrix};
 ///
-/// let run = Trajectory::new(vec![0.0, 0.1, 0.3], dmatrix![1.0, 0.9, 0.7], dmatrix![0.0, 1.0, 1.0])?;
+/// let states = DMatrix::from_row_slice(1, 3, &[1.0, 0.9, 0.7]);
+/// let inputs = DMatrix::from_row_slice(1, 3, &[0.0, 1.0, 1.0]);
+/// let run = Trajectory::new(vec![0.0, 0.1, 0.3], states, inputs)?;
 /// assert_eq!((run.samples(), run.state_count(), run.input_count()), (3, 1, 1));
 /// assert_eq!(run.state(2), [0.7]);
 /// # Ok::<(), occupation::TrajectoryError>(())

@@ -29,11 +29,11 @@ const PASS: usize = 3 * LANES;
 /// that the first few hold all that its range can show, which in two states leaves a third as many products.
 ///
 /// ```
-/// use rkhs_kernels::{CompactFeatures, ExpDot, Points, nalgebra::dmatrix};
+/// use rkhs_kernels::{CompactFeatures, ExpDot, Points, nalgebra::DMatrix};
 ///
 /// let features = CompactFeatures::new(&ExpDot::new(10.0)?, &[(-4.0, 4.0), (0.0, 10.0)], 1000)?;
 /// let mut phi = vec![0.0; features.len()];
-/// features.weighted_sums(&Points::new(&dmatrix![1.0; 3.0]), 0..1, &[&[1.0]], &mut phi);
+/// features.weighted_sums(&Points::new(&DMatrix::from_row_slice(2, 1, &[1.0, 3.0])), 0..1, &[&[1.0]], &mut phi);
 /// assert!((phi.iter().map(|v| v * v).sum::<f64>() - f64::exp(1.0)).abs() < 1e-14);
 /// # Ok::<(), rkhs_kernels::KernelError>(())
 /// ```

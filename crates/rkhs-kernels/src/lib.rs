@@ -13,14 +13,14 @@
 //! chosen at run time, and [`Kernel`] is the trait to implement for your own.
 //!
 //! ```
-//! use rkhs_kernels::{Gaussian, Kernel, Linear, Points, Sum, nalgebra::dmatrix};
+//! use rkhs_kernels::{Gaussian, Kernel, Linear, Points, Sum, nalgebra::DMatrix};
 //!
 //! let kernel = Sum::new(Linear::new(1.0)?, Gaussian::new(2.0)?.with_length_scales(&[1.0, 3.0])?)?;
 //! let value = kernel.eval(&[1.0, 0.0], &[1.0, 3.0]);
 //! assert!((value - (1.0 + f64::exp(-0.5))).abs() < 1e-15);
 //!
 //! // One column per point.
-//! let points = Points::new(&dmatrix![1.0, 1.0, 2.0; 0.0, 3.0, 1.0]);
+//! let points = Points::new(&DMatrix::from_row_slice(2, 3, &[1.0, 1.0, 2.0, 0.0, 3.0, 1.0]));
 //! assert!((kernel.matrix(&points, &points)[(0, 1)] - value).abs() < 1e-15);
 //! # Ok::<(), rkhs_kernels::KernelError>(())
 //! ```

@@ -8,10 +8,11 @@ use crate::{Kernel, KernelError};
 /// A matrix-valued kernel K(x, y) = Σₜ kₜ(x, y) Lₜ Lₜᵀ, whose functions take values in ℝᵖ.
 ///
 /// ```
-/// use rkhs_kernels::{ExpDot, VectorKernel, nalgebra::dmatrix};
+/// use rkhs_kernels::{ExpDot, VectorKernel, nalgebra::DMatrix};
 ///
 /// let kernel = VectorKernel::diagonal([ExpDot::new(1.0)?, ExpDot::new(2.0)?])?;
-/// assert_eq!(kernel.eval(&[2.0], &[1.0]), dmatrix![f64::exp(2.0), 0.0; 0.0, f64::exp(1.0)]);
+/// let expected = DMatrix::from_row_slice(2, 2, &[f64::exp(2.0), 0.0, 0.0, f64::exp(1.0)]);
+/// assert_eq!(kernel.eval(&[2.0], &[1.0]), expected);
 /// # Ok::<(), rkhs_kernels::KernelError>(())
 /// ```
 #[derive(Debug, Clone, PartialEq)]

@@ -31,9 +31,9 @@ impl Model {
     /// or names the `casadi.Function`.
     ///
     /// ```
-    /// use liouville_dmd::{ExportTarget, Paper, Trajectory, nalgebra::dmatrix, rkhs_kernels::Linear};
+    /// use liouville_dmd::{ExportTarget, Paper, Trajectory, nalgebra::DMatrix, rkhs_kernels::Linear};
     ///
-    /// let run = Trajectory::autonomous(vec![0.0, 0.1, 0.2], dmatrix![1.0, 0.905, 0.819])?;
+    /// let run = Trajectory::autonomous(vec![0.0, 0.1, 0.2], DMatrix::from_row_slice(1, 3, &[1.0, 0.905, 0.819]))?;
     /// let header = Paper::new(Linear::new(1.0)?).fit(&[run])?.export(ExportTarget::C, "plant")?;
     /// assert!(header.contains("void plant_rhs(const double *x, const double *u, double *xdot)"));
     /// # Ok::<(), liouville_dmd::Error>(())
