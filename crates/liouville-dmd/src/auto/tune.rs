@@ -3,7 +3,7 @@
 //! 1. Standardise, cut the runs into windows, and hold some back.
 //! 2. Grow each row's terms on the occupation regression, in each kernel family; choose the hold and the order.
 //! 3. Refine the best combinations along their own paths, and judge them by free runs of held-back data.
-//! 4. If errors remain that noise does not explain, try longer memories and fewer terms.
+//! 4. If errors remain that noise does not explain, try longer memories.
 
 use std::sync::Arc;
 
