@@ -325,3 +325,69 @@ fn what_cannot_be_done_says_why() {
         Err(Error::Unsupported { .. })
     ));
 }
+
+#[test]
+fn an_offset_that_drifts_is_found_anew_in_the_warm_up() {
+    let rig = Rig {
+        noise: 0.03,
+        ..Rig::two_lags()
+    };
+    let run = rig.record(1500, 9);
+    let (mut random, mut level) = (Random::new(10), 0.0);
+    let wandering = run.states().map(|y| {
+        level += random.uniform(-0.015, 0.015);
+        y + level
+    });
+    let run = Trajectory::new(run.times().to_vec(), wandering, run.inputs().clone()).unwrap();
+    let model = linear().fit(&[run]).unwrap();
+    let shifted = map_states(&[Rig::two_lags().record(500, 11)], |_, y| y + 0.5).remove(0);
+    let error = error_on(&model, shifted);
+    assert!(error < 0.1, "{error}\n{model}");
+}
+
+#[test]
+fn a_charge_is_exactly_the_integral_of_its_current() {
+    // A cell is drained once, so its charge falls nearly in step with the time.
+    let drain = |samples: usize, seed: u64| {
+        let steps = Rig::two_lags().record(samples, seed);
+        let current = steps.inputs().map(|u| 1000.0 / samples as f64 + u);
+        let mut charge = 1.0;
+        let voltage = current.map(|u| {
+            let voltage = charge - 0.05 * u;
+            charge -= u / 1000.0;
+            voltage
+        });
+        Trajectory::new(steps.times().to_vec(), voltage, current).unwrap()
+    };
+    let model = linear().fit(&noisy(&[drain(1000, 12)], 0.01, 13)).unwrap();
+    let rest = model.rhs(&vec![0.0; model.state_count()], &[0.0]).unwrap();
+    assert!(rest[0].abs() < 1e-12, "{rest}\n{model}");
+    let error = error_on(&model, drain(3000, 14));
+    assert!(error < 0.02, "{error}\n{model}");
+}
+
+#[test]
+fn a_pendulum_with_dry_friction_gets_a_sine_and_swings_past_its_data() {
+    let swing = |size: f64, seed: u64| {
+        let steps = Rig::two_lags().record(1200, seed);
+        let (mut angle, mut rate) = (0.0_f64, 0.0_f64);
+        let angles = DMatrix::from_fn(1, 1200, |_, k| {
+            let logged = angle;
+            for _ in 0..100 {
+                let torque = size * steps.input(k.saturating_sub(4))[0];
+                rate += 0.01
+                    * (0.04 * (torque - angle.sin()) - 0.1 * rate - 0.002 * (50.0 * rate).tanh());
+                angle += 0.01 * rate;
+            }
+            logged
+        });
+        Trajectory::new(steps.times().to_vec(), angles, steps.inputs() * size).unwrap()
+    };
+    let model = Auto::new()
+        .measured()
+        .fit(&noisy(&[swing(0.35, 15)], 1e-3, 16))
+        .unwrap();
+    assert!(model.to_string().contains("1 sine unit"), "{model}");
+    let error = error_on(&model, swing(0.42, 17));
+    assert!(error < 0.01, "{error}\n{model}");
+}

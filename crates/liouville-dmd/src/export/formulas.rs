@@ -6,7 +6,9 @@ use rkhs_kernels::AnyKernel;
 
 use crate::Result;
 use crate::expression::{Function, Graph, Node, ONE, Variable, ZERO, feature, kernel};
-use crate::system::{Dynamics, Head, InputMap, OutputMap, Sections, Shape, Span, StateSpace};
+use crate::system::{
+    Activation, Dynamics, Head, InputMap, OutputMap, Sections, Shape, Span, StateSpace,
+};
 
 /// ẋ = `direct` + the sums. Kernel sections run to thousands, so they are loops over data, not code.
 pub(super) struct Formulas {
@@ -225,7 +227,11 @@ fn network(graph: &mut Graph, head: &Head, states: &[Node], channels: &[Node]) -
     let mut features = [states, channels].concat();
     for unit in &head.units {
         let argument = combination(graph, unit.direction.iter(), &features);
-        let value = graph.call(Function::Tanh, argument);
+        let function = match unit.activation {
+            Activation::Tanh => Function::Tanh,
+            Activation::Sine => Function::Sin,
+        };
+        let value = graph.call(function, argument);
         features.push(graph.mul(value, channels[unit.column]));
     }
     head.weights

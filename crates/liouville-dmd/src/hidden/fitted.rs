@@ -3,7 +3,10 @@
 use occupation::Trajectory;
 use state_estimation::Window;
 
-use super::optimise::{Fit, Problem, whitened};
+use super::coordinates::whitened;
+use super::drift::with_offsets;
+use super::noise::Noise;
+use super::optimise::{Fit, Problem};
 use super::predict::Path;
 use super::trial::Trial;
 use crate::linalg::eigenvalues;
@@ -13,12 +16,15 @@ use crate::policy::hidden as policy;
 pub(crate) struct Fitted {
     pub(crate) trial: Trial,
     /// The root mean square of each output's error.
-    pub(crate) errors: Vec<f64>,
-    pub(crate) redundancy: f64,
+    errors: Vec<f64>,
+    pub(super) redundancy: f64,
+    pub(crate) noise: Vec<Noise>,
     /// The factor by which the mean square error grows on data that is left out of the fit.
     pub(crate) optimism: f64,
     /// The states and the inputs along each window that it was fitted to.
     pub(crate) states: Vec<Trajectory>,
+    /// How many of the states, the last ones, are offsets of outputs that drift.
+    pub(crate) offsets: usize,
     /// Whether a pole is too slow for the data to tell from zero.
     pub(crate) integrates: bool,
 }
@@ -31,9 +37,13 @@ impl Fitted {
         mean_log.exp() * self.optimism.powf(policy::OPTIMISM_WEIGHT / 2.0)
     }
 
-    /// The fit, with its states made white.
-    pub(super) fn new(problem: Problem, fit: &Fit) -> Option<Self> {
-        let trial = whitened(&fit.trial, &problem.paths(&fit.trial)?)?;
+    /// The fit, with its states made white. A predictor is fitted for its disturbances, so it may get offsets.
+    pub(super) fn new(problem: Problem, fit: &Fit, may_add_states: bool) -> Option<Self> {
+        let paths = problem.paths(&fit.trial)?;
+        let mut trial = whitened(&fit.trial, &paths)?;
+        if may_add_states && !trial.is_simulation() {
+            trial = with_offsets(trial, problem);
+        }
         let run = |(window, path): (&Window, Path)| {
             Trajectory::new(
                 window.times().to_vec(),
@@ -46,7 +56,7 @@ impl Fitted {
             )
             .ok()
         };
-        let longest = problem.windows.iter().map(Window::len).max()?;
+
         Some(Self {
             states: problem
                 .windows
@@ -54,26 +64,25 @@ impl Fitted {
                 .zip(problem.paths(&trial)?)
                 .map(run)
                 .collect::<Option<_>>()?,
-            errors: fit
-                .weights()
-                .outputs
-                .iter()
-                .map(|weight| weight.recip())
-                .collect(),
+            errors: fit.errors(),
+            noise: Noise::of(&paths),
             redundancy: fit.redundancy(),
             optimism: fit.optimism,
-            integrates: slowest(&trial)
-                > policy::SLOW_SHARE * longest.min(policy::SEARCH_WINDOW) as f64,
+            integrates: slow_poles(&fit.trial, problem.windows) > 0,
+            offsets: trial.n() - fit.trial.n(),
+
             trial,
         })
     }
 }
 
-/// The longest time constant, in steps.
-pub(super) fn slowest(trial: &Trial) -> f64 {
+/// How many poles are so slow that the starts of the search's windows would absorb them.
+pub(super) fn slow_poles(trial: &Trial, windows: &[Window]) -> usize {
+    let longest = windows.iter().map(Window::len).max().unwrap_or(0);
+    let slowest = (policy::SLOW_SHARE * longest.min(policy::SEARCH_WINDOW) as f64).recip();
     let poles = eigenvalues(&trial.network.a()).unwrap_or_default();
     poles
         .iter()
-        .map(|pole| pole.norm_sqr().sqrt().recip())
-        .fold(0.0, f64::max)
+        .filter(|pole| pole.norm_sqr().sqrt() < slowest)
+        .count()
 }

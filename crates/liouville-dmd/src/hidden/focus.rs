@@ -53,17 +53,14 @@ impl Signs {
             || error * policy::DECISIVE_GAIN < linear.expected_error()
     }
 
-    /// Whether a predictor is the better choice. In open loop it is if its errors look like disturbances, and
-    /// it runs free about as well as the simulation.
+    /// Whether a predictor is the better choice. It is if there is feedback or its errors look like disturbances,
+    /// and it runs free about as well as the simulation.
     pub(super) fn prefer(&self, predictor: &Fit, windows: &[Window], simulation: &Fitted) -> bool {
-        if self.has_feedback {
-            return true;
-        }
         let has_heavy_tails = predictor
             .residuals
             .iter()
             .any(|errors| errors.geary_ratio() < policy::EVEN_GEARY_RATIO);
-        if has_heavy_tails || predictor.optimism > policy::EVEN_OPTIMISM {
+        if !self.has_feedback && (has_heavy_tails || predictor.optimism > policy::EVEN_OPTIMISM) {
             return false;
         }
         let error = simulation.expected_error();
@@ -80,11 +77,13 @@ impl Signs {
             windows,
         );
         let free_error = free.map_or(f64::INFINITY, |fit| (fit.log_error() / 2.0).exp());
-        if simulation.trial.is_linear() {
-            error > policy::POOR_SIMULATION || free_error < policy::LINEAR_PREDICTOR_MARGIN * error
+        // The bias of feedback goes with the square of the error, so a simulation that explains most has little.
+        let margin = if simulation.trial.is_linear() && !self.has_feedback {
+            policy::LINEAR_PREDICTOR_MARGIN
         } else {
-            free_error < policy::PREDICTOR_MARGIN * error
-        }
+            policy::PREDICTOR_MARGIN
+        };
+        error > policy::POOR_SIMULATION || free_error < margin * error
     }
 }
 

@@ -8,9 +8,9 @@ use occupation::Trajectory;
 use state_estimation::Window;
 
 use super::Latent;
-use super::normal::{Normal, Weights};
 use super::predict::{Path, path};
 use super::trial::Trial;
+use super::warmup::best_start;
 use crate::Result;
 use crate::policy::hidden as policy;
 
@@ -50,25 +50,13 @@ impl Latent {
         let mut states = Vec::new();
         for part in parts {
             let window = Window::new(&run, part)?;
-            let start = best_start(&self.trial, &window, &self.weights(&window), guesses);
+            let start = best_start(&self.trial, &window, &self.noise, guesses);
             match path(&self.trial, &window, &start) {
                 Some(path) => states.extend(corrected(&self.trial, path).iter()),
                 None => states.extend(vec![f64::NAN; start.len() * window.len()]),
             }
         }
         Ok(states)
-    }
-
-    /// The states are white over the data, which is the prior on the start. Errors that are correlated count
-    /// for less against it.
-    fn weights(&self, window: &Window) -> Weights {
-        Weights {
-            outputs: self.errors.iter().map(|error| error.recip()).collect(),
-            start: policy::WARMUP_PRIOR
-                * self
-                    .redundancy
-                    .min(window.len() as f64 / policy::LEAST_INDEPENDENT_ROWS),
-        }
     }
 }
 
@@ -79,64 +67,4 @@ fn corrected(trial: &Trial, path: Path) -> DMatrix<f64> {
         states += DVector::from_column_slice(gain) * errors;
     }
     states
-}
-
-/// Gauss–Newton from zero. A nonlinear simulation, which no measurement draws to the state, tries some guesses too.
-fn best_start(
-    trial: &Trial,
-    window: &Window,
-    weights: &Weights,
-    guesses: &[Vec<f64>],
-) -> DVector<f64> {
-    let cost = |start: &DVector<f64>| {
-        let Some(path) = path(trial, window, start) else {
-            return f64::INFINITY;
-        };
-        let errors = path
-            .errors
-            .row_iter()
-            .zip(&weights.outputs)
-            .map(|(errors, weight)| errors.norm_squared() * weight * weight);
-        errors.sum::<f64>() + weights.start * start.norm_squared()
-    };
-    let mut trial = trial.clone();
-    let guesses = guesses.iter().take(
-        if trial.network.units.is_empty() || !trial.is_simulation() {
-            0
-        } else {
-            policy::WARMUP_GUESSES
-        },
-    );
-    let starts = [DVector::zeros(trial.n())]
-        .into_iter()
-        .chain(guesses.map(|x| DVector::from_column_slice(x)));
-    let descend = |start: DVector<f64>| {
-        let mut best = (cost(&start), start);
-        for _ in 0..policy::WARMUP_STEPS {
-            trial.starts = vec![best.1.clone()];
-            let normal = Normal::new(&trial, std::slice::from_ref(window), &[], weights, 1);
-            let Some(change) =
-                normal.and_then(|normal| normal.start_changes(&DVector::zeros(0)).next())
-            else {
-                break;
-            };
-            let mut shorter = (0..policy::ATTEMPTS)
-                .map(|halvings| &best.1 + &change * 0.5_f64.powi(halvings))
-                .map(|next| (cost(&next), next));
-            let Some(better) = shorter.find(|next| next.0 < best.0) else {
-                break;
-            };
-            let has_settled = better.0 > (1.0 - policy::LEAST_GAIN) * best.0;
-            best = better;
-            if has_settled {
-                break;
-            }
-        }
-        best
-    };
-    starts
-        .map(descend)
-        .min_by(|a, b| a.0.total_cmp(&b.0))
-        .expect("zero is among the starts")
-        .1
 }

@@ -4,9 +4,10 @@ use nalgebra::{DMatrix, DVector};
 use occupation::Trajectory;
 
 use super::MOST_STATES;
+use super::noise::Noise;
 use super::trial::Trial;
 use crate::Result;
-use crate::policy::hidden as policy;
+
 use crate::signals::{signal, total_samples};
 use crate::system::{
     Dynamics, Head, InputMap, Landmarks, Layout, OutputMap, Scaling, Span, StateSpace,
@@ -75,10 +76,8 @@ pub(crate) struct Latent {
     pub(crate) units: Units,
     /// The outputs that are angles.
     pub(crate) angles: Vec<usize>,
-    /// The root mean square of each output's standardised error.
-    pub(crate) errors: Vec<f64>,
-    /// How many of those errors are worth one independent one.
-    pub(crate) redundancy: f64,
+    /// Of each standardised output.
+    pub(crate) noise: Vec<Noise>,
     system: StateSpace,
 }
 
@@ -88,8 +87,7 @@ impl Latent {
         trial: Trial,
         units: Units,
         angles: Vec<usize>,
-        errors: Vec<f64>,
-        redundancy: f64,
+        noise: Vec<Noise>,
         states: Vec<Span>,
     ) -> Option<Self> {
         let (n, outputs) = (trial.n(), units.outputs.len());
@@ -97,12 +95,9 @@ impl Latent {
         let fits = (1..=MOST_STATES).contains(&n)
             && states.len() == n
             && trial.is_valid(units.inputs.len(), outputs)
-            && errors.len() == outputs
-            && errors
-                .iter()
-                .chain([&redundancy])
-                .chain(units.outputs.iter().map(|span| &span.scale))
-                .all(is_positive)
+            && noise.len() == outputs
+            && noise.iter().all(Noise::is_valid)
+            && units.outputs.iter().all(|span| is_positive(&span.scale))
             && angles.iter().all(|&angle| angle < outputs);
         if !fits {
             return None;
@@ -158,8 +153,7 @@ impl Latent {
             },
             units,
             angles,
-            errors,
-            redundancy,
+            noise,
             system,
         })
     }
@@ -170,6 +164,6 @@ impl Latent {
 
     /// The measured samples that a simulation should start from.
     pub(crate) fn warmup(&self) -> usize {
-        self.trial.lead() + policy::LEAST_WARMUP.max(policy::WARMUP_PER_STATE * self.trial.n())
+        self.trial.lead() + self.trial.warmup()
     }
 }

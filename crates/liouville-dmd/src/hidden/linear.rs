@@ -7,7 +7,7 @@ use super::optimise::Fit;
 use super::predict::Path;
 use super::race::{Race, displaces};
 use super::start::{Subspace, constant, strides, with_mode};
-use super::trial::{Timing, Trial};
+use super::trial::{Form, Timing, Trial};
 use crate::Result;
 use crate::policy::hidden as policy;
 
@@ -75,6 +75,28 @@ pub(super) fn best(fits: &[Fit]) -> Option<&Fit> {
             best
         }
     })
+}
+
+/// The orders besides the best to grow nonlinear fits from: those that gained most on the one below, and the low ones.
+/// Spare states can mimic a nonlinearity, and a strong nonlinearity hides the gain of the right order.
+pub(super) fn other_parents(orders: &[Fit], best: usize) -> Vec<Fit> {
+    let below = [0.0].into_iter().chain(orders.iter().map(Fit::score));
+    let mut gains: Vec<_> = orders
+        .iter()
+        .zip(below)
+        .map(|(fit, below)| (below - fit.score(), fit))
+        .collect();
+    gains.retain(|(_, fit)| fit.trial.n() != best);
+    gains.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let is_tried = |(rank, (_, fit)): &(usize, (f64, &Fit))| {
+        *rank < policy::OTHER_ORDERS || (2..=policy::LOW_ORDERS).contains(&fit.trial.n())
+    };
+    gains
+        .into_iter()
+        .enumerate()
+        .filter(is_tried)
+        .map(|(_, (_, fit))| fit.clone())
+        .collect()
 }
 
 /// The best fit of each order, from 1 until more states stop helping, or until `dimension` if that is given.
@@ -149,7 +171,7 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
         .fill(0.0);
     let changes: Vec<Trial> = (0..inputs)
         .map(toggled)
-        .chain(fit.trial.is_simulation().then_some(simpler))
+        .chain((fit.trial.is_simulation() && fit.trial.form != Form::FreeAxis).then_some(simpler))
         .collect();
 
     // Each change is tried alone, and then all that stood together.

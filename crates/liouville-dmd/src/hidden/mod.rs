@@ -1,30 +1,41 @@
 //! Models whose state is hidden: the search for one, and the estimate of its state from measurements.
 //!
-//! [`search`] is the outline, and `docs/method.md` has the equations. Everything but [`Latent`] works on
+//! [`search`] is the outline, and `docs/hidden-states.md` has the equations. Everything but [`Latent`] works on
 //! standardised signals, with time in typical steps.
 
+mod coordinates;
+mod drift;
 mod fitted;
 mod focus;
 mod follow;
+mod integrators;
 mod latent;
 mod linear;
+mod loss;
+mod noise;
 mod nonlinear;
 mod normal;
 mod optimise;
+mod polish;
 mod predict;
 mod probe;
 mod race;
+mod score;
 mod search;
+mod stability;
 mod start;
+mod step;
 #[cfg(test)]
 mod tests;
 mod trial;
+mod warmup;
 mod windows;
 
 pub(crate) use fitted::Fitted;
 pub(crate) use latent::{Latent, Units};
+pub(crate) use noise::Noise;
 pub(crate) use search::Search;
-pub(crate) use trial::{Role, Trial};
+pub(crate) use trial::{Form, Role, Trial};
 
 /// The most states: as many as the predictor keeps in registers.
 pub(crate) const MOST_STATES: usize = 16;

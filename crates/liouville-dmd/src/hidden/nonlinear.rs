@@ -1,92 +1,181 @@
 //! Grows a linear model into a nonlinear one, for as long as the data supports more.
 
+use super::coordinates::balanced;
 use super::linear::with_more_states;
 use super::optimise::Fit;
 use super::probe::is_tame;
-use super::race::{Race, displaces};
+use super::race::{Race, displaces, sort};
 use super::start::{Growth, Random};
-use super::trial::{Role, Trial};
+use super::trial::{Form, Role, Trial};
 use crate::Result;
+use crate::least_squares::evidence::is_white;
 use crate::policy::hidden as policy;
 
-/// The nonlinear fits that grow from the parents, each better than the one before and than the linear fit.
+/// The nonlinear fits that grow from the parents and beat the linear fit, the best last.
 pub(super) fn grow(
     race: Race,
     linear: &Fit,
-    mut parents: Vec<Fit>,
-    may_add_states: bool,
+    parents: &[Fit],
+    may_change_order: bool,
 ) -> Result<Vec<Fit>> {
-    let mut random = Random(0);
-    let mut grown: Vec<Fit> = Vec::new();
-    let mut budget = policy::SEARCH_BUDGET;
-    let mut idle = 0;
-    for round in 0..policy::ROUNDS {
-        let cost = |trial: &Trial| {
-            race.problem.samples() as f64 * step_cost(trial) * policy::STEPS_PER_START
-        };
-        let mut share = if round == 0 {
-            budget * policy::FIRST_ROUND_SHARE
-        } else {
-            budget * policy::ROUND_SHARE
-        };
-        let mut trials = Vec::new();
-        if may_add_states && round > 0 {
-            let more = (1..=2).filter(|more| parents[0].trial.n() + more <= super::MOST_STATES);
-            trials.extend(more.filter_map(|more| with_more_states(race, &parents[0].trial, more)));
-        }
-        let growths = growths(&parents[0].trial, round);
-        let pairs = growths
-            .iter()
-            .flat_map(|growth| parents.iter().map(move |parent| (parent, growth)));
-        for (parent, growth) in pairs.cycle().take(policy::MOST_STARTS) {
-            if share < 0.0 && trials.len() >= growths.len() * parents.len() {
+    let mut grower = Grower {
+        race,
+        linear,
+        may_change_order,
+        random: Random(0),
+        budget: policy::SEARCH_BUDGET,
+    };
+    let mut grown = grower.lineage(parents)?;
+    // The first round may have taken a wrong turn, and a short log can afford to begin again.
+    let is_coloured = grown.last().unwrap_or(linear).redundancy() > policy::WHITE_REDUNDANCY;
+    if is_coloured && grower.budget > policy::BUDGET_TO_BEGIN_AGAIN * policy::SEARCH_BUDGET {
+        grown.extend(grower.lineage(parents)?);
+    }
+    grown.retain(|fit| fit.score() < linear.score() - policy::NONLINEAR_MARGIN);
+    sort(&mut grown);
+    grown.truncate(policy::MOST_GROWN);
+    let best = grown.first().map_or(0.0, Fit::score);
+    grown.retain(|fit| fit.score() < best + policy::HOPELESS_GAP);
+    grown.reverse();
+    Ok(grown)
+}
+
+struct Grower<'a> {
+    race: Race<'a>,
+    linear: &'a Fit,
+    may_change_order: bool,
+    random: Random,
+    /// The work that is left.
+    budget: f64,
+}
+
+impl Grower<'_> {
+    /// The winner of each round, where that is better than the one before.
+    fn lineage(&mut self, parents: &[Fit]) -> Result<Vec<Fit>> {
+        let (problem, linear) = (self.race.problem, self.linear);
+        let mut parents = parents.to_vec();
+        let mut grown: Vec<Fit> = Vec::new();
+        let mut idle = 0;
+        for round in 0..policy::ROUNDS {
+            let trials = self.starts(&parents, round == 0);
+            let mut finalists =
+                self.race
+                    .run(trials, &policy::NONLINEAR_LAPS, policy::FINALISTS)?;
+            finalists.retain(|fit| !fit.trial.is_linear() && is_tame(fit, linear, problem));
+
+            let best = grown.last().unwrap_or(linear);
+            let stands = |fit: &&Fit| displaces(fit, best) && problem.supports(fit, best);
+            idle += 1;
+            if let Some(fit) = finalists.iter().find(stands) {
+                if fit.score() < best.score() - policy::NONLINEAR_MARGIN {
+                    idle = 0;
+                }
+                grown.push(fit.clone());
+            }
+            // White errors leave little to find, so they get no second chance.
+            let is_white = grown
+                .last()
+                .unwrap_or(linear)
+                .residuals
+                .iter()
+                .all(is_white);
+            if idle >= if is_white { 1 } else { policy::IDLE_ROUNDS } || self.budget < 0.0 {
                 break;
             }
-            let Some(white) = race.problem.begin(parent.trial.clone()) else {
-                continue;
+            parents = next_parents(grown.last(), linear, finalists, parents);
+        }
+        Ok(grown)
+    }
+
+    /// The starts of one round, as many as its share of the budget pays for.
+    fn starts(&mut self, parents: &[Fit], is_first: bool) -> Vec<Trial> {
+        let problem = self.race.problem;
+        let white = |fit: &Fit| Some(problem.begin(fit.trial.clone())?.trial);
+        let parents: Vec<Trial> = parents.iter().filter_map(white).collect();
+        let mut trials = Vec::new();
+        for (place, parent) in parents.iter().enumerate() {
+            if self.may_change_order && !parent.is_linear() {
+                let more = (1..=2).filter(|more| parent.n() + more <= super::MOST_STATES);
+                trials.extend(more.filter_map(|more| with_more_states(self.race, parent, more)));
+                if place == 0 && parent.form == Form::Free {
+                    trials.extend(self.truncations(parent).into_iter().flatten());
+                }
+            }
+        }
+
+        let cost =
+            |trial: &Trial| problem.samples() as f64 * step_cost(trial) * policy::STEPS_PER_START;
+        let mut share = self.budget
+            * if is_first {
+                policy::FIRST_ROUND_SHARE
+            } else {
+                policy::ROUND_SHARE
             };
-            let trial = growth.apply(&white.trial, &mut random);
+        let growths = growths(self.linear.trial.network.inputs, is_first);
+        let pairs = parents
+            .iter()
+            .flat_map(|parent| growths.iter().map(move |growth| (parent, growth)));
+        let pairs = pairs.filter(|(parent, growth)| growth.suits(parent));
+        let each_once = pairs.clone().count().max(policy::LEAST_STARTS);
+        for (count, (parent, growth)) in pairs.cycle().take(policy::MOST_STARTS).enumerate() {
+            if share < 0.0 && count >= each_once {
+                break;
+            }
+            let trial = growth.apply(parent, &mut self.random);
             share -= cost(&trial);
             trials.push(trial);
         }
         trials.retain(|trial| {
             trial.parameters().len() * policy::SAMPLES_PER_PARAMETER
-                <= race.problem.samples() * trial.network.outputs()
+                <= problem.samples() * trial.network.outputs()
         });
-        budget -= trials.iter().map(cost).sum::<f64>();
-
-        let mut finalists = race.run(trials, &policy::NONLINEAR_LAPS, policy::FINALISTS)?;
-        finalists.retain(|fit| is_tame(fit, linear, race.problem));
-        finalists.truncate(policy::FINALISTS);
-        idle += 1;
-        let best = grown.last().unwrap_or(linear);
-        if let Some(fit) = finalists.first().filter(|fit| displaces(fit, best)) {
-            if fit.score() < best.score() - policy::NONLINEAR_MARGIN {
-                idle = 0;
-            }
-            grown.push(fit.clone());
-            parents = finalists;
-        }
-        if idle >= policy::IDLE_ROUNDS || budget < 0.0 {
-            break;
-        }
+        self.budget -= trials.iter().map(cost).sum::<f64>();
+        trials
     }
-    grown.retain(|fit| fit.score() < linear.score() - policy::NONLINEAR_MARGIN);
-    Ok(grown)
+
+    /// The trial with fewer states. Those that mimicked the nonlinearity are spare once it is found.
+    fn truncations(&self, white: &Trial) -> Option<Vec<Trial>> {
+        let problem = self.race.problem;
+        let sorted = balanced(white, problem.windows, &problem.paths(white)?)?;
+        let fewer = (1..white.n()).take(policy::MOST_STATES_REMOVED);
+        Some(fewer.map(|fewer| sorted.with_fewer_states(fewer)).collect())
+    }
 }
 
-fn growths(trial: &Trial, round: usize) -> Vec<Growth> {
-    let mut all = vec![
-        Growth::Units(Role::Dynamics, 1),
-        Growth::Units(Role::Output, 1),
-        Growth::Units(Role::Both, 1),
-    ];
-    if round == 0 {
-        all.push(Growth::Units(Role::Both, 2));
+/// What the next round grows from.
+fn next_parents(
+    best: Option<&Fit>,
+    linear: &Fit,
+    mut finalists: Vec<Fit>,
+    mut parents: Vec<Fit>,
+) -> Vec<Fit> {
+    let Some(best) = best else {
+        // None stands yet, but a further state or unit may show what the closest fits are worth.
+        finalists.retain(|fit| fit.log_error() < linear.log_error() - policy::PROMISING_GAIN);
+        finalists.truncate(policy::FINALISTS - 1);
+        parents.truncate(policy::FINALISTS - 1);
+        finalists.append(&mut parents);
+        return finalists;
+    };
+    // The best with fewer states grows on too, since spare states can win the early rounds.
+    finalists.append(&mut parents);
+    sort(&mut finalists);
+    let smaller = finalists
+        .into_iter()
+        .find(|fit| fit.trial.n() < best.trial.n());
+    [best.clone()].into_iter().chain(smaller).collect()
+}
+
+fn growths(inputs: usize, is_first: bool) -> Vec<Growth> {
+    let mut all = [Role::Dynamics, Role::Output, Role::Both]
+        .map(|role| Growth::Units(role, 1))
+        .to_vec();
+    if is_first {
+        all.extend([Growth::Units(Role::Both, 2), Growth::Pendulum]);
     }
-    if trial.network.inputs > 0 {
-        all.extend([Growth::Shapes, Growth::Gains]);
-    }
+    // Of many inputs one is changed at a time, or the others' parameters would only fit the noise.
+    let which = (0..inputs).map(Some).chain((inputs == 2).then_some(None));
+    all.extend(which.flat_map(|input| [Growth::Shapes(input), Growth::Gains(input)]));
     all
 }
 
@@ -95,7 +184,7 @@ fn growths(trial: &Trial, round: usize) -> Vec<Growth> {
 pub(super) fn step_cost(trial: &Trial) -> f64 {
     let parameters = trial.parameters().len() as f64;
     let n = trial.n().next_power_of_two() as f64;
-    let integration = 200.0 + n * (n + 4.0) * parameters / 16.0;
+    let integration = 700.0 + n * (n + 4.0) * parameters / 16.0;
     trial.substeps as f64 * integration
         + trial.network.outputs() as f64 * parameters * parameters / 40.0
 }

@@ -7,7 +7,7 @@ use state_estimation::Window;
 use super::focus::is_unstable;
 use super::optimise::{Fit, Problem};
 use super::predict::path;
-use super::trial::Trial;
+use super::trial::{Form, Trial};
 use crate::policy::hidden as policy;
 
 /// Whether it beats the linear model over the folds, and its free runs keep about as near to that one's as the data.
@@ -22,7 +22,8 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
         return false;
     }
     let inputs = fit.trial.network.inputs;
-    if inputs == 0 || is_unstable(linear, problem.windows) {
+    // Friction takes a free axis far from its linear model, and cannot take it anywhere else.
+    if inputs == 0 || fit.trial.form == Form::FreeAxis || is_unstable(linear, problem.windows) {
         return true;
     }
     let [own, of_linear] = [fit, linear].map(|fit| Trial {

@@ -29,9 +29,9 @@ impl Race<'_> {
             .filter_map(|trial| self.problem.begin(trial))
             .collect();
         for (lap, &steps) in laps.iter().enumerate() {
-            if lap > 0 {
-                sort(&mut fits);
-                fits.truncate(fits.len().div_ceil(policy::SURVIVORS_ONE_IN).max(finalists));
+            if lap > 0 && fits.len() > finalists {
+                let count = fits.len().div_ceil(policy::SURVIVORS_ONE_IN).max(finalists);
+                fits = self.survivors(fits, count);
             }
             fits = fits
                 .into_par_iter()
@@ -40,9 +40,11 @@ impl Race<'_> {
                 .collect::<Result<_>>()?;
         }
         let finish = |fit| {
-            Ok(self
-                .problem
-                .score(self.integrated_well(fit, policy::SEARCH_INTEGRATION)?))
+            Ok(self.problem.assess(self.integrated_well(
+                fit,
+                policy::SEARCH_INTEGRATION,
+                policy::SEARCH_SUBSTEPS,
+            )?))
         };
         let mut fits = fits
             .into_par_iter()
@@ -51,6 +53,31 @@ impl Race<'_> {
             .collect::<Result<Vec<_>>>()?;
         sort(&mut fits);
         Ok(fits)
+    }
+
+    /// The most promising fits, spread over the orders, since a low one needs more units to show its worth.
+    fn survivors(&self, fits: Vec<Fit>, count: usize) -> Vec<Fit> {
+        let mut fits: Vec<Fit> = fits
+            .into_par_iter()
+            .map(|fit| self.problem.score(fit))
+            .collect();
+
+        let promise = |fit: &Fit| {
+            fit.score()
+                - (policy::OPTIMISM_WEIGHT - policy::EARLY_OPTIMISM_WEIGHT) * fit.optimism.ln()
+        };
+        fits.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
+        let mut seen = [0; super::MOST_STATES + 1];
+        let rank = |fit: Fit| {
+            seen[fit.trial.n()] += 1;
+            (
+                promise(&fit) + policy::CROWDING * f64::from(seen[fit.trial.n()]),
+                fit,
+            )
+        };
+        let mut ranked: Vec<(f64, Fit)> = fits.into_iter().map(rank).collect();
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        ranked.into_iter().take(count).map(|(_, fit)| fit).collect()
     }
 
     /// The best of a race.
@@ -70,8 +97,8 @@ impl Race<'_> {
         Ok(fit)
     }
 
-    /// The fit with the fewest substeps at which the integration's error is below this share of the model's.
-    pub(super) fn integrated_well(&self, mut fit: Fit, share: f64) -> Result<Fit> {
+    /// The fit with the fewest substeps, up to `most`, at which the integration's error is below this share of the model's.
+    pub(super) fn integrated_well(&self, mut fit: Fit, share: f64, most: usize) -> Result<Fit> {
         while fit.trial.substeps > 1
             && let Some((coarser, false)) =
                 self.problem
@@ -79,7 +106,7 @@ impl Race<'_> {
         {
             fit = coarser;
         }
-        while fit.trial.substeps < policy::MOST_SUBSTEPS
+        while fit.trial.substeps < most
             && let Some((finer, true)) =
                 self.problem
                     .with_substeps(&fit, 2 * fit.trial.substeps, share)

@@ -3,28 +3,30 @@
 use occupation::{Hold, Trajectory};
 use state_estimation::Window;
 
-use super::fitted::{Fitted, slowest};
+use super::fitted::{Fitted, slow_poles};
 use super::focus::Signs;
 use super::optimise::{Fit, Problem};
-use super::probe::is_tame;
+use super::polish::polished;
 use super::race::{Race, displaces};
 use super::start::timings;
-use super::trial::Timing;
-use super::windows::{lead, lead_of, moved, sample};
-use super::{linear, nonlinear};
+use super::trial::{Form, Timing};
+use super::windows::{lead, lead_of, sample};
+use super::{integrators, linear, nonlinear};
 use crate::Result;
 use crate::auto::progress::{Observer, Stage};
 use crate::policy::hidden as policy;
+use crate::signals::total_samples;
 
-/// The settings of a search.
+/// A search on some standardised runs.
 pub(crate) struct Search<'a> {
+    pub(crate) runs: &'a [Trajectory],
     pub(crate) dimension: Option<usize>,
     /// Whether the model must be linear.
     pub(crate) is_linear: bool,
     /// The holds to try, the likeliest first.
     pub(crate) holds: Vec<Hold>,
-    /// In all the runs.
-    pub(crate) samples: usize,
+    /// The standardised value of each input when it is zero.
+    pub(crate) zeros: Vec<f64>,
     pub(crate) observer: &'a Observer,
 }
 
@@ -40,40 +42,29 @@ struct Linear<'a> {
     windows: Vec<Window<'a>>,
     /// The best of each order.
     orders: Vec<Fit>,
+    /// Those with an exact integral that came close to the best.
+    integrals: Vec<Fit>,
     best: Fit,
 }
 
-impl Search<'_> {
-    /// Searches on some standardised runs.
-    pub(crate) fn run(&self, runs: &[Trajectory]) -> Result<Found> {
-        let timings = timings(
-            &sample(runs, 0, policy::SEARCH_SAMPLES, policy::SEARCH_WINDOW),
-            self.holds[0],
-        );
+impl<'a> Search<'a> {
+    pub(crate) fn run(&self) -> Result<Found> {
+        let timings = timings(&self.few_windows(0), self.holds[0]);
         // Under feedback a sample of the input answers the same sample of the output. So that a predictor cannot
         // read the output off it, its input is held, and it has no direct term.
-        let hold = if self.holds.len() == 1 {
-            self.holds[0]
-        } else {
-            Hold::Zero
+        let hold = match self.holds[..] {
+            [given] => given,
+            _ => Hold::Zero,
         };
-        let held: Vec<Timing> = timings
-            .iter()
-            .map(|timing| Timing {
-                hold,
-                ..timing.clone()
-            })
-            .collect();
-        let few = sample(
-            runs,
-            lead_of(&timings),
-            policy::SEARCH_SAMPLES,
-            policy::SEARCH_WINDOW,
-        );
+        let held = |timing: &Timing| Timing {
+            hold,
+            ..timing.clone()
+        };
+        let held: Vec<Timing> = timings.iter().map(held).collect();
+        let few = self.few_windows(lead_of(&timings));
         let signs = Signs::of(self.race(&few, Stage::LINEAR), &held)?;
-
         Ok(Found {
-            models: self.models(runs, &timings, &held, &signs)?,
+            models: self.models(few, &timings, &held, &signs)?,
             has_feedback: signs.has_feedback,
         })
     }
@@ -81,28 +72,26 @@ impl Search<'_> {
     /// Simulations, unless the signs or their errors call for predictors, whose timings are `held`.
     fn models(
         &self,
-        runs: &[Trajectory],
+        few: Vec<Window<'a>>,
         timings: &[Timing],
         held: &[Timing],
         signs: &Signs,
     ) -> Result<Vec<Fitted>> {
         let simulations = match signs.rule_out_simulation() {
             true => Vec::new(),
-            false => self.finish(runs, self.linear(runs, timings, true)?)?,
+            false => self.simulations(few.clone(), timings)?,
         };
         if Signs::accept(&simulations) {
             return Ok(simulations);
         }
-        let Some(predictor) = self.linear(runs, held, false)? else {
-            return Ok(simulations);
+        let is_preferred = |linear: &Linear| {
+            let best = simulations.last();
+            best.is_none_or(|best| signs.prefer(&linear.best, &linear.windows, best))
         };
-        if simulations
-            .last()
-            .is_some_and(|best| !signs.prefer(&predictor.best, &predictor.windows, best))
-        {
-            return Ok(simulations);
-        }
-        let predictors = self.finish(runs, Some(predictor))?;
+        let predictors = match self.linear(few, held, false)?.filter(is_preferred) {
+            Some(linear) => self.grown(linear)?,
+            None => Vec::new(),
+        };
         Ok(if predictors.is_empty() {
             simulations
         } else {
@@ -110,153 +99,166 @@ impl Search<'_> {
         })
     }
 
-    fn linear<'r>(
-        &self,
-        runs: &'r [Trajectory],
-        timings: &[Timing],
-        is_simulation: bool,
-    ) -> Result<Option<Linear<'r>>> {
-        let [few, whole] = [policy::SEARCH_WINDOW, usize::MAX]
-            .map(|longest| sample(runs, lead_of(timings), policy::SEARCH_SAMPLES, longest));
-        let orders_on = |windows| {
-            linear::orders(
-                self.race(windows, Stage::LINEAR),
-                timings,
-                is_simulation,
-                self.dimension,
-            )
+    fn simulations(&self, few: Vec<Window<'a>>, timings: &[Timing]) -> Result<Vec<Fitted>> {
+        let Some(mut linear) = self.linear(few, timings, true)? else {
+            return Ok(Vec::new());
         };
-        let orders = orders_on(&few)?;
-        // Windows that each have their own start hide what is slower than they are, which a predictor ignores anyway.
-        let is_slow = self
-            .best(&orders)
-            .is_some_and(|fit| slowest(&fit.trial) > policy::SLOW_SHARE * few[0].len() as f64);
-        let (orders, windows) = if is_simulation && is_slow && few[0].len() < whole[0].len() {
-            (orders_on(&whole)?, whole.clone())
-        } else {
-            (orders, few.clone())
+        if slow_poles(&linear.best.trial, &linear.windows) == 0 {
+            return self.grown(linear);
+        }
+        if let Some(axis) = self.free_axis(&linear)? {
+            return Ok(axis);
+        }
+
+        // Windows that each have their own start hide what is slower than they are.
+        let whole = sample(
+            self.runs,
+            lead_of(timings),
+            policy::SLOW_SAMPLES,
+            usize::MAX,
+        );
+        if linear.windows[0].len() < whole[0].len() {
+            linear = self.linear(whole, timings, true)?.unwrap_or(linear);
+        }
+        let race = self.race(&linear.windows, Stage::LINEAR);
+        for (input, &zero) in self
+            .zeros
+            .iter()
+            .enumerate()
+            .filter(|_| self.dimension.is_none())
+        {
+            let integral = integrators::integral(race, &linear.best.trial.timing(), input, zero)?;
+            match integral {
+                Some(fit) if fit.score() < linear.best.score() => linear.best = fit,
+                // A free state can mimic a curve in the integral, so it may yet win.
+                Some(fit) if fit.score() < linear.best.score() + policy::CLOSE_INTEGRAL => {
+                    linear.integrals.push(fit)
+                }
+                _ => (),
+            }
+        }
+        self.grown(linear)
+    }
+
+    /// The models of a free axis, if it beats the linear fit once it has its friction. A spring can mimic dry
+    /// friction under a periodic motion, so the linear axis itself may be far behind.
+    fn free_axis(&self, linear: &Linear) -> Result<Option<Vec<Fitted>>> {
+        if self.dimension.is_some_and(|states| states != 2) {
+            return Ok(None);
+        }
+        let race = self.race(&linear.windows, Stage::NONLINEAR);
+        let timing = Timing {
+            delays: vec![None; self.zeros.len()],
+            hold: self.holds[0],
         };
-        let Some(best) = self.best(&orders) else {
+        let Some(axis) = integrators::free_axis(race, &timing)? else {
             return Ok(None);
         };
-        let best = linear::with_best_timing(
-            self.race(&windows, Stage::LINEAR),
-            best.clone(),
-            &self.holds,
-        )?;
+        let grown = self.nonlinear(race, &axis, std::slice::from_ref(&axis))?;
+        if !displaces(grown.last().unwrap_or(&axis), &linear.best) {
+            return Ok(None);
+        }
+        // Its slow pole is known, and over short windows its errors do not add up.
+        let models = self.polished(axis, grown, &linear.windows, policy::SEARCH_WINDOW)?;
+        Ok(Some(models).filter(|models| !models.is_empty()))
+    }
+
+    fn linear(
+        &self,
+        windows: Vec<Window<'a>>,
+        timings: &[Timing],
+        is_simulation: bool,
+    ) -> Result<Option<Linear<'a>>> {
+        let race = self.race(&windows, Stage::LINEAR);
+        let orders = linear::orders(race, timings, is_simulation, self.dimension)?;
+        let best = match self.dimension {
+            Some(n) => orders.get(n - 1),
+            None => linear::best(&orders),
+        };
+        let Some(best) = best else {
+            return Ok(None);
+        };
+        let best = linear::with_best_timing(race, best.clone(), &self.holds)?;
         Ok(Some(Linear {
             windows,
             orders,
+            integrals: Vec::new(),
             best,
         }))
     }
 
     /// Grows a nonlinear model, and fits it and the linear one to more of the data.
-    fn finish(&self, runs: &[Trajectory], linear: Option<Linear>) -> Result<Vec<Fitted>> {
-        let Some(Linear {
-            windows,
-            orders,
-            best: linear,
-        }) = linear
-        else {
+    fn grown(&self, linear: Linear) -> Result<Vec<Fitted>> {
+        let race = self.race(&linear.windows, Stage::NONLINEAR);
+        let mut parents = vec![linear.best.clone()];
+        if self.dimension.is_none() && linear.best.trial.form == Form::Free {
+            parents.extend(linear::other_parents(&linear.orders, linear.best.trial.n()));
+        }
+        parents.extend(linear.integrals);
+        let grown = self.nonlinear(race, &linear.best, &parents)?;
+        self.polished(linear.best, grown, &linear.windows, usize::MAX)
+    }
+
+    /// The nonlinear fits that beat the linear one, the best last.
+    fn nonlinear(&self, race: Race, linear: &Fit, parents: &[Fit]) -> Result<Vec<Fit>> {
+        if self.is_linear {
             return Ok(Vec::new());
-        };
-        let race = self.race(&windows, Stage::NONLINEAR);
-        let parents = self.parents(&linear, &orders);
-        let mut grown = if self.is_linear {
-            Vec::new()
-        } else {
-            nonlinear::grow(race, &linear, parents, self.dimension.is_none())?
-        };
+        }
+        let mut grown = nonlinear::grow(race, linear, parents, self.dimension.is_none())?;
         if let Some(best) = grown.pop() {
             grown.push(linear::with_best_timing(race, best, &self.holds)?);
         }
+        Ok(grown)
+    }
 
+    /// The models, fitted to more windows of at most `longest` samples in place of their `own`.
+    fn polished(
+        &self,
+        linear: Fit,
+        grown: Vec<Fit>,
+        own: &[Window],
+        longest: usize,
+    ) -> Result<Vec<Fitted>> {
         let lead = lead(
-            [&linear]
-                .into_iter()
-                .chain(&grown)
+            grown
+                .iter()
+                .chain([&linear])
                 .flat_map(|fit| &fit.trial.delays),
         );
-        let many = sample(runs, lead, policy::FINAL_SAMPLES, usize::MAX);
-        let last = self.race(&many, Stage::POLISH);
-        let Some(linear) = polish(last, &linear, &windows)? else {
-            return Ok(Vec::new());
-        };
-        // If more data shows the best one up, one from an earlier round may still stand.
-        let mut nonlinear = None;
-        for fit in grown.iter().rev() {
-            nonlinear = polish(last, fit, &windows)?
-                .filter(|fit| displaces(fit, &linear) && is_tame(fit, &linear, last.problem));
-            if nonlinear.is_some() {
-                break;
-            }
-        }
-        Ok([linear]
+        let many = sample(self.runs, lead, policy::FINAL_SAMPLES, usize::MAX);
+        let many: Vec<Window> = many
             .iter()
-            .chain(&nonlinear)
-            .map_while(|fit| Fitted::new(last.problem, fit))
+            .flat_map(|window| window.split(longest))
+            .collect();
+        let race = self.race(&many, Stage::POLISH);
+        let fitted = |fit: &Fit| Fitted::new(race.problem, fit, self.dimension.is_none());
+        Ok(polished(race, &linear, grown, own)?
+            .iter()
+            .map_while(fitted)
             .collect())
     }
 
+    fn few_windows(&self, lead: usize) -> Vec<Window<'a>> {
+        sample(
+            self.runs,
+            lead,
+            policy::SEARCH_SAMPLES,
+            policy::SEARCH_WINDOW,
+        )
+    }
+
     fn race<'r>(&'r self, windows: &'r [Window<'r>], stage: Stage) -> Race<'r> {
-        let longest = windows
-            .iter()
-            .map(|window| window.run().samples())
-            .max()
-            .unwrap_or(1);
-        let share = windows.iter().map(Window::len).sum::<usize>() as f64
-            / self.samples.min(policy::FINAL_SAMPLES) as f64;
+        let longest = windows.iter().map(|window| window.run().samples()).max();
+        let samples: usize = windows.iter().map(Window::len).sum();
         let problem = Problem {
             windows,
-            most_growth: policy::MOST_GROWTH / longest as f64,
-            share: share.min(1.0),
+            most_growth: policy::MOST_GROWTH / longest.unwrap_or(1) as f64,
+            share: (samples as f64 / total_samples(self.runs).min(policy::FINAL_SAMPLES) as f64)
+                .min(1.0),
         };
         Race {
             problem,
             checkpoint: self.observer.at(stage),
         }
     }
-
-    fn best<'f>(&self, orders: &'f [Fit]) -> Option<&'f Fit> {
-        match self.dimension {
-            Some(n) => orders.get(n - 1),
-            None => linear::best(orders),
-        }
-    }
-
-    /// The linear fits to grow from: the best, and the orders that gained most on the one below. Spare states
-    /// can mimic a nonlinearity, so the best order is often too high for it.
-    fn parents(&self, linear: &Fit, orders: &[Fit]) -> Vec<Fit> {
-        let below = [0.0].into_iter().chain(orders.iter().map(Fit::score));
-        let mut gains: Vec<_> = orders
-            .iter()
-            .zip(below)
-            .map(|(fit, below)| (below - fit.score(), fit))
-            .collect();
-        gains.retain(|(_, fit)| self.dimension.is_none() && fit.trial.n() != linear.trial.n());
-        gains.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let others = gains
-            .into_iter()
-            .take(policy::OTHER_ORDERS)
-            .map(|(_, fit)| fit);
-        [linear].into_iter().chain(others).cloned().collect()
-    }
-}
-
-/// The fit, taken from its own windows to the race's, converged there and scored.
-fn polish(race: Race, fit: &Fit, own: &[Window]) -> Result<Option<Fit>> {
-    let Some(moved) = moved(race.problem, &fit.trial, own) else {
-        return Ok(None);
-    };
-    let affordable =
-        policy::POLISH_BUDGET / (race.problem.samples() as f64 * nonlinear::step_cost(&fit.trial));
-    let fit = race.integrated_well(moved, policy::FINAL_INTEGRATION)?;
-    let fit = race.improve(
-        fit,
-        (affordable as usize).clamp(policy::STEPS_AFTER_DOUBLING, policy::POLISH_STEPS),
-    )?;
-    Ok(Some(race.problem.score(
-        race.integrated_well(fit, policy::FINAL_INTEGRATION)?,
-    )))
 }

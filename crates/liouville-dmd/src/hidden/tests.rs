@@ -4,7 +4,10 @@ use nalgebra::{DMatrix, DVector};
 use occupation::{Hold, Trajectory};
 use state_estimation::Window;
 
+use super::coordinates::balanced;
+use super::loss::Loss;
 use super::predict::{Jacobian, pass, path};
+use super::stability::kept_stable;
 use super::start::{Growth, Random};
 use super::trial::{Role, Timing, Trial};
 
@@ -28,8 +31,9 @@ fn trial(n: usize, hold: Hold, is_simulation: bool) -> Trial {
     for growth in [
         Growth::Units(Role::Both, 1),
         Growth::Units(Role::Output, 1),
-        Growth::Gains,
-        Growth::Shapes,
+        Growth::Gains(None),
+        Growth::Pendulum,
+        Growth::Shapes(None),
     ] {
         trial = growth.apply(&trial, &mut random);
     }
@@ -72,7 +76,7 @@ fn the_sensitivities_match_differences() {
             &start,
             Some(Jacobian {
                 parameters: &parameters,
-                weights: &[1.0; 2],
+                losses: &[Loss::SQUARES; 2],
                 cuts: &[],
                 take,
             }),
@@ -132,4 +136,51 @@ fn other_coordinates_predict_the_same() {
             .errors
     };
     assert!((errors(&trial) - errors(&other)).norm() < 1e-9);
+}
+
+#[test]
+fn a_state_that_no_output_shows_is_the_first_to_go() {
+    let (small, run) = (trial(2, Hold::Linear, true), run(0.0));
+    let mut padded = small.with_more_states(1);
+    padded.network.weights[(2, 2)] = -0.1;
+    padded.network.weights[(2, 4)] = 1.0;
+    let turn = nalgebra::Rotation3::from_euler_angles(0.3, 1.1, -0.7);
+    let mixed = padded
+        .transformed(
+            &DMatrix::from_column_slice(3, 3, turn.matrix().as_slice()),
+            &DVector::zeros(3),
+        )
+        .unwrap();
+
+    let window = [Window::whole(&run)];
+    let path_of = |trial: &Trial| path(trial, &window[0], &trial.starts[0]).unwrap();
+    let reduced = balanced(&mixed, &window, &[path_of(&mixed)])
+        .unwrap()
+        .with_fewer_states(1);
+    assert!((path_of(&reduced).errors - path_of(&small).errors).norm() < 1e-9);
+}
+
+#[test]
+fn a_step_out_of_stability_is_bent_along_the_boundary() {
+    let timing = Timing {
+        hold: Hold::Zero,
+        delays: Vec::new(),
+    };
+    let trial = Trial::linear(
+        1,
+        DMatrix::from_row_slice(2, 2, &[-0.1, 0.0, 1.0, 0.0]),
+        &timing,
+        1,
+    );
+    let parameters = &trial.parameters()[..2];
+    // In this metric, lowering the pole by 1 costs least if the constant falls by a half with it.
+    let inverse = DMatrix::from_row_slice(2, 2, &[1.0, 0.5, 0.5, 1.0]);
+    let change = kept_stable(
+        &trial,
+        parameters,
+        DVector::from_element(2, 1.1),
+        1e-9,
+        |gradient| Some(&inverse * gradient),
+    );
+    assert!((change.unwrap() - DVector::from_column_slice(&[0.1, 0.6])).norm() < 1e-8);
 }

@@ -14,12 +14,23 @@ pub(crate) enum Role {
     Both,
 }
 
+/// What is fixed of the first state.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Form {
+    Free,
+    /// It is the integral of this input.
+    Integral(usize),
+    /// It is the output, and the integral of the second state. No rate depends on it.
+    FreeAxis,
+}
+
 /// A predictor in innovation form: the network integrates each interval, and then x ← x + K (y − ŷ).
 #[derive(Debug, Clone)]
 pub(crate) struct Trial {
     pub(crate) network: Network,
     /// Of each unit.
     pub(crate) roles: Vec<Role>,
+    pub(crate) form: Form,
     /// Whether the outputs may depend on the inputs directly.
     pub(crate) has_direct_term: bool,
     pub(crate) hold: Hold,
@@ -77,6 +88,7 @@ impl Trial {
                 units: Vec::new(),
             },
             roles: Vec::new(),
+            form: Form::Free,
             has_direct_term: true,
             hold: timing.hold,
             delays: timing.delays.clone(),
@@ -99,6 +111,13 @@ impl Trial {
         self.gain.is_empty()
     }
 
+    pub(super) fn timing(&self) -> Timing {
+        Timing {
+            hold: self.hold,
+            delays: self.delays.clone(),
+        }
+    }
+
     /// The samples at the start of a run that respond to inputs from before it.
     pub(super) fn lead(&self) -> usize {
         self.delays
@@ -107,6 +126,11 @@ impl Trial {
             .map(|delay| delay.ceil() as usize)
             .max()
             .unwrap_or(0)
+    }
+
+    /// The samples that tell its state through the noise.
+    pub(super) fn warmup(&self) -> usize {
+        policy::LEAST_WARMUP.max(policy::WARMUP_PER_STATE * self.n())
     }
 
     /// Whether its parts have the sizes of one another, and of so many inputs and outputs.
@@ -134,6 +158,7 @@ impl Trial {
     pub(crate) fn parameters(&self) -> Vec<Parameter> {
         let network = &self.network;
         let n = self.n();
+        let first = usize::from(self.form == Form::FreeAxis);
         let is_free = |row: usize, feature: usize| match feature.checked_sub(network.first_unit()) {
             Some(unit) => {
                 self.roles[unit]
@@ -143,15 +168,17 @@ impl Trial {
                         Role::Dynamics
                     }
             }
-            None => row < n || feature <= n || self.has_direct_term,
+            None if row < n => feature >= first,
+            None if self.form == Form::FreeAxis => feature == 0 || feature == n,
+            None => feature <= n || self.has_direct_term,
         };
         let mut all = Vec::new();
-        for row in 0..network.weights.nrows() {
+        for row in usize::from(self.form != Form::Free)..network.weights.nrows() {
             let features = (0..network.weights.ncols()).filter(|&feature| is_free(row, feature));
             all.extend(features.map(|feature| Parameter::Weight { row, feature }));
         }
         for unit in 0..network.units.len() {
-            all.extend((0..=n).map(|entry| Parameter::Direction { unit, entry }));
+            all.extend((first..=n).map(|entry| Parameter::Direction { unit, entry }));
         }
         for input in 0..network.inputs {
             for bend in 0..self.shapes[input].len() {
@@ -222,6 +249,7 @@ impl Trial {
             .sum::<f64>()
             .sqrt()
             / (self.n() as f64).sqrt();
+
         let deviation = |parameter: &Parameter| match *parameter {
             Parameter::Weight { row, feature } if feature >= network.first_unit() => {
                 policy::WEIGHT_PRIOR
@@ -268,6 +296,26 @@ impl Trial {
             .iter_mut()
             .for_each(|start| *start = &inverse * (&*start - centre));
         Some(new)
+    }
+
+    /// The model with its last states held at zero.
+    pub(super) fn with_fewer_states(&self, fewer: usize) -> Self {
+        let n = self.n() - fewer;
+        let mut new = self.clone();
+        new.network.states = n;
+        new.network.weights = new
+            .network
+            .weights
+            .remove_rows(n, fewer)
+            .remove_columns(n, fewer);
+        for unit in &mut new.network.units {
+            unit.direction.drain(n..n + fewer);
+        }
+        new.gain.iter_mut().for_each(|gain| gain.truncate(n));
+        new.starts
+            .iter_mut()
+            .for_each(|start| start.resize_vertically_mut(n, 0.0));
+        new
     }
 
     /// The same model with more states, which nothing drives or reads yet.

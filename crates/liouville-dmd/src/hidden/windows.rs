@@ -49,6 +49,16 @@ pub(super) fn sample(
         .enumerate()
         .collect();
     windows.sort_by(|a, b| golden(a.0).total_cmp(&golden(b.0)));
+    // A model is least sure at the edge of its data, so the choices must see that.
+    for (rank, sign) in [1.0, -1.0].into_iter().enumerate().take(windows.len()) {
+        let reach = |window: &Window| {
+            let values = (0..window.len()).flat_map(|k| window.measurement(k));
+            values.map(|y| sign * y).fold(f64::MIN, f64::max)
+        };
+        let farthest = (rank..windows.len())
+            .max_by(|&a, &b| reach(&windows[a].1).total_cmp(&reach(&windows[b].1)));
+        windows[rank..=farthest.unwrap_or(rank)].rotate_right(1);
+    }
     let before = windows.iter().scan(0, |total, (_, window)| {
         Some(std::mem::replace(total, *total + window.len()))
     });

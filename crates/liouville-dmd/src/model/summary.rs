@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::hidden::Trial;
 use crate::model::Core;
+use crate::system::Activation;
 use crate::{Model, Warning};
 
 /// The estimator that made a model.
@@ -294,17 +295,27 @@ impl fmt::Display for Model {
 
 /// What a model with hidden states has beyond its linear part.
 fn nonlinearity(trial: &Trial, inputs: &[String]) -> String {
-    let units = match trial.network.units.len() {
-        0 => None,
-        1 => Some("1 tanh unit".into()),
-        count => Some(format!("{count} tanh units")),
-    };
+    let units =
+        [(Activation::Tanh, "tanh"), (Activation::Sine, "sine")].map(|(activation, name)| {
+            match trial
+                .network
+                .units
+                .iter()
+                .filter(|unit| unit.activation == activation)
+                .count()
+            {
+                0 => None,
+                1 => Some(format!("1 {name} unit")),
+                count => Some(format!("{count} {name} units")),
+            }
+        });
     let shaped = inputs
         .iter()
         .zip(&trial.shapes)
         .filter(|(_, bends)| !bends.is_empty());
     let parts: Vec<String> = units
         .into_iter()
+        .flatten()
         .chain(shaped.map(|(name, _)| format!("a curve on {name}")))
         .collect();
     if parts.is_empty() {

@@ -8,6 +8,8 @@
 pub(crate) const SEARCH_SAMPLES: usize = 6000;
 /// A longer log is sampled in windows this long, so that the choices see several parts of it.
 pub(crate) const SEARCH_WINDOW: usize = 2000;
+/// A slow plant visits each state so rarely that its choices need more.
+pub(crate) const SLOW_SAMPLES: usize = 12_000;
 /// The chosen model is fitted to at most about this many. It has so few parameters that more add little.
 pub(crate) const FINAL_SAMPLES: usize = 40_000;
 /// It bounds the memory of a window's inputs and states.
@@ -63,16 +65,29 @@ pub(crate) const DAMPINGS: [f64; 2] = [0.04, 0.4];
 pub(crate) const FIRST_SLOPE: f64 = 0.8;
 pub(crate) const FIRST_OFFSET: f64 = 0.7;
 
+/// The stretch over which a state's effect on the outputs is summed, to find the state to remove.
+pub(crate) const GRAMIAN_SAMPLES: usize = 200;
+
+/// A unit of dry friction starts this many times steeper.
+pub(crate) const FRICTION_SHARPNESS: f64 = 6.0;
+
 // The priors. Each is a standard deviation, wide enough to matter only where the data says nothing.
 
 /// Of a unit's weight, relative to the linear part.
-pub(crate) const WEIGHT_PRIOR: f64 = 3.0;
+pub(crate) const WEIGHT_PRIOR: f64 = 1.0;
 /// Of a unit's slope and offset.
-pub(crate) const DIRECTION_PRIOR: f64 = 3.0;
+pub(crate) const DIRECTION_PRIOR: f64 = 2.0;
 /// Of a window's start.
 pub(crate) const START_PRIOR: f64 = 3.0;
 /// Whitening stretches no direction that the data barely visits by more than one over this.
 pub(crate) const LEAST_SPREAD: f64 = 0.03;
+
+// The loss.
+
+/// A white error beyond this many times the typical one counts less than its square. Gaussian noise hardly notices.
+pub(crate) const GLITCH: f64 = 3.0;
+/// The iterations that find the typical error.
+pub(crate) const SCALE_STEPS: usize = 8;
 
 // Levenberg–Marquardt.
 
@@ -86,6 +101,8 @@ pub(crate) const DAMPING_FALL: f64 = 0.1;
 pub(crate) const LEAST_DAMPING: f64 = 1e-13;
 /// Each parameter is damped as if it had at least this many times the cost as its curvature.
 pub(crate) const LEAST_SCALE: f64 = 10.0;
+/// A step that gains less than this share of its promise has left a curved valley, and is corrected.
+pub(crate) const FAIR_AGREEMENT: f64 = 0.8;
 /// A step that fails this often, each time shorter, has nowhere to go.
 pub(crate) const ATTEMPTS: i32 = 6;
 /// A fit has converged after [`IDLE_STEPS`] that each gain less than this share of the cost.
@@ -94,6 +111,8 @@ pub(crate) const IDLE_STEPS: usize = 3;
 
 /// The steps that settle the starts of new windows.
 pub(crate) const START_STEPS: usize = 4;
+/// The steps after which fits are compared on more data.
+pub(crate) const TRIAL_STEPS: usize = 6;
 /// The most steps of the last fit.
 pub(crate) const POLISH_STEPS: usize = 200;
 
@@ -105,6 +124,8 @@ pub(crate) const SEARCH_INTEGRATION: f64 = 0.3;
 pub(crate) const FINAL_INTEGRATION: f64 = 0.1;
 /// A pole that needs more substeps is far beyond what the samples resolve.
 pub(crate) const MOST_SUBSTEPS: usize = 16;
+/// A search stops at this many, since sharp corners would call for ever more.
+pub(crate) const SEARCH_SUBSTEPS: usize = 2;
 /// The steps that refit a model to finer substeps.
 pub(crate) const STEPS_AFTER_DOUBLING: usize = 8;
 
@@ -112,14 +133,18 @@ pub(crate) const STEPS_AFTER_DOUBLING: usize = 8;
 
 /// Few enough that a fold is longer than the errors' correlation.
 pub(crate) const FOLDS: usize = 8;
-/// A linearised refit overshoots where a fold alone visits some region, so a fold's mean square error counts as at
-/// most this many times the fit's.
-pub(crate) const WORST_FOLD: f64 = 20.0;
+/// A linearised refit overshoots where a fold alone visits some region. So beyond this many times the median fold's
+/// error, a fold counts only by its logarithm.
+pub(crate) const WORST_FOLD: f64 = 5.0;
 /// Against the linear model, a fold counts as at most this many times that one's mean square error. So a nonlinear
-/// model may fail in one fold, but not in two.
-pub(crate) const FAILED_FOLD: f64 = 4.0;
+/// model may fail in one fold, if it has under half the error in the others.
+pub(crate) const FAILED_FOLD: f64 = 6.5;
 /// A linear fit with more optimism than this has several such folds, and so is not pinned down by the data.
 pub(crate) const MOST_OPTIMISM: f64 = 8.0;
+/// A finalist is restarted at so many points of each window, from a warm-up of at least so many samples.
+pub(crate) const RESTARTS: usize = 3;
+pub(crate) const SCORED_WARMUP: usize = 40;
+
 /// Next to none, so that a refit is free to move.
 pub(crate) const SCORING_DAMPING: f64 = 1e-9;
 /// Above 1, since the best of many starts is luckier than its own refits show.
@@ -130,6 +155,14 @@ pub(crate) const PARAMETER_PRICE: f64 = 1.0;
 pub(crate) const DELAY_PRICE: f64 = 0.05;
 /// A delay well below this is nearly free, or a spare state would be cheaper.
 pub(crate) const SHORT_DELAY: f64 = 10.0;
+/// Errors that are more correlated than this are mostly the model's own, and leave less to chance.
+pub(crate) const MOST_REDUNDANCY: f64 = 10.0;
+/// The credit of a state that is exactly an input's integral. A free one fits more of the errors, and drifts.
+pub(crate) const EXACT_INTEGRAL_CREDIT: f64 = 0.3;
+/// A linear fit with such a state is grown further if it is within this of the best.
+pub(crate) const CLOSE_INTEGRAL: f64 = 2.0;
+/// A plant may be a free axis if a linear one explains it to this error.
+pub(crate) const LIKELY_AXIS: f64 = 0.2;
 /// What a richer model must gain.
 pub(crate) const RICHER_MARGIN: f64 = 0.01;
 /// What a nonlinear one must gain on the linear one, which extrapolates more safely.
@@ -147,9 +180,13 @@ pub(crate) const WILD: f64 = 1.5;
 /// The steps in each lap of a race. A linear start shows its worth sooner than a nonlinear one.
 pub(crate) const LINEAR_LAPS: [usize; 2] = [5, 20];
 pub(crate) const VARIANT_LAPS: [usize; 2] = [4, 10];
-pub(crate) const NONLINEAR_LAPS: [usize; 3] = [6, 12, 36];
+pub(crate) const NONLINEAR_LAPS: [usize; 3] = [4, 8, 24];
 /// The share that goes on to the next lap, as in successive halving.
 pub(crate) const SURVIVORS_ONE_IN: usize = 3;
+/// A fit is set back by this much for each better one of its order, so that several orders survive.
+pub(crate) const CROWDING: f64 = 0.5;
+/// Much of the optimism goes as a fit converges, so between laps it has this weight.
+pub(crate) const EARLY_OPTIMISM_WEIGHT: f64 = 0.75;
 /// What those laps come to for each start.
 pub(crate) const STEPS_PER_START: f64 = 16.0;
 /// By this order the right guess of the delays has pulled ahead.
@@ -158,16 +195,30 @@ pub(crate) const ORDERS_FOR_ALL_TIMINGS: usize = 4;
 pub(crate) const IDLE_ORDERS: usize = 3;
 /// The orders besides the best from which nonlinear models grow.
 pub(crate) const OTHER_ORDERS: usize = 3;
+/// So do all the orders from 2 to this one.
+pub(crate) const LOW_ORDERS: usize = 3;
 /// The fits that the next round grows from.
-pub(crate) const FINALISTS: usize = 2;
+pub(crate) const FINALISTS: usize = 3;
 /// Rounds stop after this many, or after [`IDLE_ROUNDS`] that each gain less than [`NONLINEAR_MARGIN`].
 pub(crate) const ROUNDS: usize = 8;
 pub(crate) const IDLE_ROUNDS: usize = 2;
+/// Growth begins again from the linear fits if this share of the budget is left.
+pub(crate) const BUDGET_TO_BEGIN_AGAIN: f64 = 0.6;
+/// The best fits of all the rounds that are tried on more data.
+pub(crate) const MOST_GROWN: usize = 4;
+/// None that is this far behind the best.
+pub(crate) const HOPELESS_GAP: f64 = 0.7;
+/// The most states that one round removes.
+pub(crate) const MOST_STATES_REMOVED: usize = 3;
+/// A fit that lowers the log error by this much is grown further, even if it does not stand yet.
+pub(crate) const PROMISING_GAIN: f64 = 1.0;
 /// More starts in a round mostly repeat one another.
-pub(crate) const MOST_STARTS: usize = 48;
+pub(crate) const MOST_STARTS: usize = 56;
+/// Fewer would leave too much to luck.
+pub(crate) const LEAST_STARTS: usize = 4;
 /// The work of all the rounds and of the last fit, in nominal nanoseconds.
-pub(crate) const SEARCH_BUDGET: f64 = 8e9;
-pub(crate) const POLISH_BUDGET: f64 = 3e9;
+pub(crate) const SEARCH_BUDGET: f64 = 11e9;
+pub(crate) const POLISH_BUDGET: f64 = 4e9;
 /// A round's share of what is left. The first also chooses among orders.
 pub(crate) const FIRST_ROUND_SHARE: f64 = 0.25;
 pub(crate) const ROUND_SHARE: f64 = 0.2;
@@ -199,16 +250,28 @@ pub(crate) const EVEN_GEARY_RATIO: f64 = 0.9;
 /// An error above this is a failure to simulate.
 pub(crate) const POOR_SIMULATION: f64 = 0.5;
 
+// Drift.
+
+/// So many of the errors' slowest cosine components tell a random walk from noise.
+pub(crate) const DRIFT_COMPONENTS: usize = 16;
+/// The walk's power in the slowest, over the noise's, is tried at these values.
+pub(crate) const DRIFT_RATIOS: [f64; 5] = [4.0, 16.0, 64.0, 256.0, 1024.0];
+/// The χ² that it must gain: about the 5% level, for a parameter on its bound.
+pub(crate) const DRIFT_EVIDENCE: f64 = 2.7;
+
 // The comparison with measured coordinates.
 
 /// They are preferred up to this many times the error, since their states mean something. It is small, as most of
 /// either error may be noise.
 pub(crate) const MEASURED_MARGIN: f64 = 1.02;
+
 /// A free axis holds beyond the recorded positions, so a model that depends on them must do this many times better.
 pub(crate) const FREE_AXIS_MARGIN: f64 = 1.5;
 /// They have no dead time, so they are not tried if a simulation needs more than this.
 pub(crate) const LONGEST_IGNORED_DELAY: f64 = 3.0;
 
+/// The linear model is kept if the nonlinear one runs free with this many times its error.
+pub(crate) const WORSE_THAN_LINEAR: f64 = 1.3;
 /// A model that cannot run free for long reports its error over this many samples.
 pub(crate) const UNSTABLE_HORIZON: usize = 50;
 /// A rival is first fitted to a part of a long log, and given up if its error is this many times too large.
@@ -230,10 +293,14 @@ pub(crate) const WARMUP_PER_STATE: usize = 5;
 pub(crate) const LEAST_WARMUP: usize = 20;
 /// At least this many rows decide the state, even if their inputs precede the log.
 pub(crate) const LEAST_KNOWN_ROWS: usize = 12;
-/// The precision of the prior on the start: a little wider than the data.
-pub(crate) const WARMUP_PRIOR: f64 = 0.5;
-/// However correlated the errors, a warm-up counts as this many independent rows.
-pub(crate) const LEAST_INDEPENDENT_ROWS: f64 = 4.0;
+/// The prior on the start is a little wider than the data.
+pub(crate) const WARMUP_PRIOR: f64 = 1.5;
+/// The errors' slow part is judged by its change over this lag, which is a good part of a warm-up.
+pub(crate) const NOISE_LAG: usize = 10;
+/// A correlation over that lag counts as at least this, below which it is chance.
+pub(crate) const LEAST_CORRELATION: f64 = 0.01;
+/// However smooth the errors, this share of their variance counts as white, since a model is rougher in places.
+pub(crate) const LEAST_WHITE_SHARE: f64 = 0.02;
 /// A nonlinear model's start has local minima, so this many typical states are tried.
 pub(crate) const WARMUP_GUESSES: usize = 11;
 /// Gauss–Newton converges within this many steps, or not at all.

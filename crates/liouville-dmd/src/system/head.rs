@@ -63,11 +63,13 @@ impl Head {
             (0..=self.inputs.len()).for_each(|column| add(n + column, column, 1.0));
         }
         for (feature, unit) in (n + 1 + self.inputs.len()..).zip(&self.units) {
-            let value = (dot(&unit.direction[..n], x) + unit.direction[n]).tanh();
+            let (value, slope) = unit
+                .activation
+                .at(dot(&unit.direction[..n], x) + unit.direction[n]);
             add(
                 feature,
                 unit.column,
-                axis.map_or(value, |axis| (1.0 - value * value) * unit.direction[axis]),
+                axis.map_or(value, |axis| slope * unit.direction[axis]),
             );
         }
     }

@@ -19,7 +19,7 @@ pub(crate) use dynamics::{
 pub(crate) use head::Head;
 pub(crate) use input::{HOLD_REACH, InputMap};
 pub(crate) use layout::Layout;
-pub(crate) use network::{Bend, Network, Unit, shaped};
+pub(crate) use network::{Activation, Bend, Network, Unit, shaped};
 pub(crate) use noise::{NoiseScale, process_share};
 pub(crate) use output::OutputMap;
 pub(crate) use predictor::Predictor;

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 /// [ẋ; y] = W φ, with the features φ = [x, 1, v, σ₁ c₁, σ₂ c₂, …].
 ///
-/// v is the standardised and shaped input. Each ridge unit σₖ = tanh(dₖᵀ[x; 1]) acts along a learned direction,
+/// v is the standardised and shaped input. Each ridge unit σₖ = σ(dₖᵀ[x; 1]) acts along a learned direction,
 /// since hidden coordinates are arbitrary. Its channel cₖ is 1 or one entry of v, so both ẋ and y are affine in v.
 /// Time is in typical steps, and y is standardised.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -24,6 +24,25 @@ pub(crate) struct Unit {
     pub(crate) direction: Vec<f64>,
     /// 0 for the constant, or 1 + the input that it multiplies.
     pub(crate) column: usize,
+    pub(crate) activation: Activation,
+}
+
+/// A unit's σ. Both are bounded.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Activation {
+    Tanh,
+    /// For what turns, such as a pendulum.
+    Sine,
+}
+
+impl Activation {
+    /// σ and σ′.
+    pub(crate) fn at(self, z: f64) -> (f64, f64) {
+        match self {
+            Self::Tanh => (z.tanh(), 1.0 - z.tanh().powi(2)),
+            Self::Sine => z.sin_cos(),
+        }
+    }
 }
 
 impl Network {

@@ -98,3 +98,12 @@ impl<'a> Judge<'a> {
             .collect()
     }
 }
+
+pub(super) fn geometric_mean(errors: &[f64]) -> f64 {
+    (errors
+        .iter()
+        .map(|error| error.max(policy::LEAST_ERROR).ln())
+        .sum::<f64>()
+        / errors.len() as f64)
+        .exp()
+}

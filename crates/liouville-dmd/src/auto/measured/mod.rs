@@ -3,7 +3,7 @@
 mod judge;
 mod rivals;
 
-use judge::Judge;
+use judge::{Judge, geometric_mean};
 use occupation::{Hold, Trajectory};
 
 use super::Auto;
@@ -29,67 +29,91 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
         .map(|run| units.standardise(run))
         .collect::<Result<Vec<_>>>()?;
     let search = Search {
+        runs: &standardised,
         dimension: settings.dimension,
         is_linear: settings.family == Some(KernelFamily::Linear),
         holds: settings
             .hold
             .map_or_else(|| likely_holds(data), |hold| vec![hold]),
-        samples: total_samples(data),
+        zeros: units
+            .inputs
+            .iter()
+            .map(|span| span.standardise(0.0))
+            .collect(),
+
         observer: &settings.observer,
     };
-    let found = search.run(&standardised)?;
-    let (Some(linear), Some(best)) = (found.models.first(), found.models.last()) else {
+    let found = search.run()?;
+    let build = |fitted| model(settings, &cleaned, &units, fitted);
+    let mut models = found.models.iter().map(build).collect::<Result<Vec<_>>>()?;
+    let Some(warmup) = models.iter().map(Model::warmup).max() else {
         return Err(Error::Numerical("no model could follow the sensors"));
     };
+    let judge = Judge::new(data, &units, warmup);
+    let error =
+        |place: usize, horizon| judge.nrmse(&models[place], horizon, found.models[place].optimism);
 
-    let hidden = model(settings, &cleaned, &units, best)?;
-    let judge = Judge::new(data, &units, hidden.warmup());
-    let longest = best
-        .states
-        .iter()
-        .map(Trajectory::samples)
-        .max()
-        .unwrap_or(1)
-        .min(policy::JUDGED_SAMPLES);
-    let held_back = |horizon| HeldBack {
-        horizon,
-        nrmse: judge.nrmse(&hidden, horizon, best.optimism),
-        linear_nrmse: Vec::new(),
-    };
-    let mut own = held_back(longest);
-    // Over more than one step, feedback flatters a biased model.
-    let compared = if best.trial.is_simulation() {
-        own.clone()
+    let mut best = models.len() - 1;
+    let longest = data.iter().map(Trajectory::samples).max().unwrap_or(1);
+    let mut horizon = longest.min(policy::JUDGED_SAMPLES);
+    let mut nrmse = error(best, horizon);
+    let is_simulation = found.models[best].trial.is_simulation();
+    if !is_simulation && nrmse.iter().any(|&error| error > 1.0) {
+        horizon = horizon.min(policy::UNSTABLE_HORIZON);
+        nrmse = error(best, horizon);
+    }
+    let linear_nrmse = if best == 0 {
+        nrmse.clone()
     } else {
-        held_back(1)
+        error(0, horizon)
     };
-    if !best.trial.is_simulation() && own.nrmse.iter().any(|&error| error > 1.0) {
-        own = held_back(policy::UNSTABLE_HORIZON.min(longest));
+    if geometric_mean(&nrmse) > policy::WORSE_THAN_LINEAR * geometric_mean(&linear_nrmse) {
+        (best, nrmse) = (0, linear_nrmse.clone());
     }
-    let rivals = rivals::rivals(settings, best, units.outputs.len(), found.has_feedback);
-    let mut chosen = rivals::best(&rivals, runs, &judge, &compared, own.horizon)?.unwrap_or(hidden);
+    let mut held_back = HeldBack {
+        horizon,
+        nrmse,
+        linear_nrmse,
+    };
 
-    let mut held_back = own;
-    if let Some(tested) = &chosen.summary.held_back {
-        // A rival was tested in short free runs. Long ones over its own data may show more.
-        let long = judge.nrmse(&chosen, held_back.horizon, 1.0);
-        held_back.nrmse = long
-            .iter()
-            .zip(&tested.nrmse)
-            .map(|(long, short)| long.max(*short))
-            .collect();
+    // Over more than one step, feedback flatters a biased model.
+    let mut bar = held_back.clone();
+    if !is_simulation {
+        (bar.horizon, bar.nrmse) = (1, error(best, 1));
     }
-    held_back.linear_nrmse = judge.nrmse(
-        &model(settings, &cleaned, &units, linear)?,
-        held_back.horizon,
-        linear.optimism,
+    let rivals = rivals::rivals(
+        settings,
+        &found.models[best],
+        units.outputs.len(),
+        found.has_feedback,
     );
-    if chosen.has_hidden_states() {
-        chosen
-            .summary
-            .warnings
-            .extend(diagnose::poor_fit(Some(&held_back), &cleaned.columns));
-    }
+    let mut chosen = match rivals::best(&rivals, runs, &judge, &bar, horizon)? {
+        Some(rival) => {
+            // It was tested in short free runs. Long ones over its own data may show more.
+            held_back.nrmse = judge.nrmse(&rival, horizon, 1.0);
+            let short = rival
+                .summary
+                .held_back
+                .iter()
+                .flat_map(|tested| &tested.nrmse);
+            held_back
+                .nrmse
+                .iter_mut()
+                .zip(short)
+                .for_each(|(long, short)| *long = long.max(*short));
+            rival
+        }
+        None => {
+            let mut hidden = models.swap_remove(best);
+            hidden.summary.warnings =
+                warnings(settings, &cleaned, &hidden, &found.models[best], &units)?;
+            hidden
+                .summary
+                .warnings
+                .extend(diagnose::poor_fit(Some(&held_back), &cleaned.columns));
+            hidden
+        }
+    };
     chosen.summary.held_back = Some(held_back);
     Ok(chosen)
 }
@@ -184,13 +208,37 @@ fn model(settings: &Auto, cleaned: &Cleaned, units: &Units, fitted: &Fitted) -> 
         trial.clone(),
         units.clone(),
         settings.angles.clone(),
-        fitted.errors.clone(),
-        fitted.redundancy,
+        fitted.noise.clone(),
         (0..trial.n()).map(range).collect(),
     )
     .ok_or(Error::Numerical("the model's states overflow"))?;
     let dynamics = &latent.system().dynamics;
 
+    Ok(Model {
+        columns: cleaned.columns.clone(),
+        summary: Summary {
+            basis_size: trial.parameters().len(),
+            refined: true,
+            ..Summary::new(Method::Auto, data.logged.len(), total_samples(data.logged))
+        },
+        coverage: Coverage::of(
+            dynamics,
+            (0..trial.n() - fitted.offsets).collect(),
+            &fitted.states,
+        ),
+        core: Core::Hidden(Box::new(latent)),
+        posterior: None,
+    })
+}
+
+fn warnings(
+    settings: &Auto,
+    cleaned: &Cleaned,
+    model: &Model,
+    fitted: &Fitted,
+    units: &Units,
+) -> Result<Vec<Warning>> {
+    let (data, dynamics) = (&cleaned.data, model.dynamics());
     // The fitted windows hold standardised inputs.
     let in_user_units = |run: &Trajectory| {
         let inputs = run
@@ -218,16 +266,5 @@ fn model(settings: &Auto, cleaned: &Cleaned, units: &Units, fitted: &Fitted) -> 
         );
         warnings.push(Warning::new(WarningKind::DroppedData, None, message));
     }
-    Ok(Model {
-        columns: cleaned.columns.clone(),
-        summary: Summary {
-            basis_size: trial.parameters().len(),
-            refined: true,
-            warnings,
-            ..Summary::new(Method::Auto, data.logged.len(), total_samples(data.logged))
-        },
-        coverage: Coverage::of(dynamics, (0..trial.n()).collect(), &fitted.states),
-        core: Core::Hidden(Box::new(latent)),
-        posterior: None,
-    })
+    Ok(warnings)
 }

@@ -5,16 +5,21 @@ use std::ops::ControlFlow;
 use occupation::{Hold, Trajectory};
 use rayon::prelude::*;
 
-use super::judge::Judge;
+use super::judge::{Judge, geometric_mean};
 use crate::auto::progress::{Observer, Stage};
 use crate::auto::{Auto, stages};
 use crate::hidden::Fitted;
 use crate::policy::hidden as policy;
 use crate::signals::total_samples;
-use crate::{Error, HeldBack, Model, Result};
+use crate::{Error, HeldBack, KernelFamily, Model, Result};
 
-/// An estimator, and the factor by which its held-back error is discounted among the others.
-pub(super) struct Rival(Auto, f64);
+pub(super) struct Rival {
+    estimator: Auto,
+    /// The factor by which its held-back error is discounted among the others.
+    favour: f64,
+    /// Whether it is costly, and so is first tried on a part of a long log.
+    is_screened: bool,
+}
 
 /// The rivals of a model with hidden states, for so many outputs.
 pub(super) fn rivals(
@@ -50,26 +55,38 @@ pub(super) fn rivals(
         ..settings.clone()
     };
     let mut rivals = vec![
-        Rival(plain.clone(), policy::MEASURED_MARGIN),
-        Rival(plain.clone().order(2), 1.0),
+        Rival {
+            estimator: plain.clone(),
+            favour: policy::MEASURED_MARGIN,
+            is_screened: true,
+        },
+        Rival {
+            estimator: plain.clone().order(2),
+            favour: 1.0,
+            is_screened: true,
+        },
     ];
     if hidden.integrates && settings.family.is_none() {
-        // A free axis is the same at every position, and a servo holds its command.
+        // A free axis is the same at every position, and a servo holds its command. Its friction gets cosines, as
+        // polynomials would soar just past the recorded speeds.
         let axis = Auto {
             hold: plain.hold.or(has_feedback.then_some(Hold::Zero)),
             ..plain
         };
-        rivals.push(Rival(
-            axis.order(2)
+        rivals.push(Rival {
+            estimator: axis
+                .order(2)
                 .drift_depends_on(outputs..2 * outputs)
-                .constant_gain(),
-            policy::FREE_AXIS_MARGIN,
-        ));
+                .constant_gain()
+                .kernel_family(KernelFamily::Gaussian),
+            favour: policy::FREE_AXIS_MARGIN,
+            is_screened: false,
+        });
     }
-    rivals.retain(|Rival(rival, _)| {
+    rivals.retain(|rival| {
         settings
             .dimension
-            .is_none_or(|states| states == rival.order * outputs)
+            .is_none_or(|states| states == rival.estimator.order * outputs)
     });
     rivals
 }
@@ -95,15 +112,18 @@ pub(super) fn best(
         policy::SCREENING_SAMPLES,
     );
     let is_long = total_samples(runs) > 2 * policy::SCREENING_SAMPLES;
-    let fit = |Rival(rival, favour): &Rival| {
-        if is_long && within(policy::HOPELESS_RIVAL, rival, &part)?.is_none() {
+    let fit = |rival: &Rival| {
+        if is_long
+            && rival.is_screened
+            && within(policy::HOPELESS_RIVAL, &rival.estimator, &part)?.is_none()
+        {
             return Ok(None);
         }
-        let model = within(policy::MEASURED_MARGIN, rival, runs)?
+        let model = within(policy::MEASURED_MARGIN, &rival.estimator, runs)?
             .filter(|model| !judge.diverges(model, tame_for));
         Ok(model.and_then(|model| {
             Some((
-                geometric_mean(&model.summary.held_back.as_ref()?.nrmse) / favour,
+                geometric_mean(&model.summary.held_back.as_ref()?.nrmse) / rival.favour,
                 model,
             ))
         }))
@@ -114,13 +134,4 @@ pub(super) fn best(
         .flatten()
         .min_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(_, model)| model))
-}
-
-fn geometric_mean(errors: &[f64]) -> f64 {
-    (errors
-        .iter()
-        .map(|error| error.max(policy::LEAST_ERROR).ln())
-        .sum::<f64>()
-        / errors.len() as f64)
-        .exp()
 }

@@ -78,7 +78,7 @@ pub(super) fn clean<'a>(settings: &Auto, runs: &'a [Trajectory]) -> Result<Clean
     let continuous = unwrapped(runs, layout.angles())?;
     let cleaner = Cleaner {
         angles: layout.angles().to_vec(),
-        spikes: SpikeFilter::new(&continuous),
+        spikes: SpikeFilter::new(&continuous, settings.measured),
     };
     Ok(Cleaned {
         data: cleaner.drop_spikes(runs, continuous)?,

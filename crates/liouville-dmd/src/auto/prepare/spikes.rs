@@ -33,7 +33,10 @@ fn inner_range(mut values: Vec<f64>, tail: f64) -> (f64, f64) {
 }
 
 impl SpikeFilter {
-    pub(super) fn new(runs: &[Trajectory]) -> Self {
+    /// A sensor can answer a pulse of an input at once, and the fit to `sensors` has a robust loss. So of their
+    /// spikes only the wild ones are dropped.
+    pub(super) fn new(runs: &[Trajectory], sensors: bool) -> Self {
+        let share = if sensors { 1.0 } else { policy::SHARE_OF_RANGE };
         let stride = total_samples(runs).div_ceil(policy::SAMPLES) | 1;
         let intervals = runs
             .iter()
@@ -46,9 +49,7 @@ impl SpikeFilter {
             );
             let mut steps: Vec<f64> = intervals.iter().map(|(a, b)| (a[i] - b[i]).abs()).collect();
             let of_noise = policy::MEDIAN_STEPS * quantile(&mut steps, 0.5);
-            of_noise
-                .max(policy::SHARE_OF_RANGE * (high - low))
-                .min(f64::MAX)
+            of_noise.max(share * (high - low)).min(f64::MAX)
         };
         let bounds = |input: usize| {
             let values = runs

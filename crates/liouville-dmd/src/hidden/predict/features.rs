@@ -5,7 +5,7 @@ use std::array::from_fn;
 use pulp::Simd;
 
 use super::step::{Square, times};
-use crate::system::Network;
+use crate::system::{Activation, Network};
 
 /// One AVX-512 register.
 pub(super) const LANES: usize = 8;
@@ -136,11 +136,13 @@ impl<'a, S: Simd, const N: usize> Compiled<'a, S, N> {
         for j in 0..self.network.inputs {
             values[n + 1 + j] = input(j);
         }
-        for (units, arguments) in out.units.iter_mut().zip(self.arguments.chunks_exact(n + 1)) {
+        let groups = out.units.iter_mut().zip(&mut out.slopes);
+        for ((units, kept), arguments) in groups.zip(self.arguments.chunks_exact(n + 1)) {
             let mut z = arguments[n];
             for (&x, entries) in x.iter().zip(&arguments[..n]) {
                 add_scaled(self.simd, &mut z, x, entries);
             }
+            *kept = z;
             for (unit, z) in S::as_mut_simd_f64s(units)
                 .0
                 .iter_mut()
@@ -152,13 +154,18 @@ impl<'a, S: Simd, const N: usize> Compiled<'a, S, N> {
         let first = self.network.first_unit();
         let each = out
             .units
-            .as_flattened()
-            .iter()
+            .as_flattened_mut()
+            .iter_mut()
             .zip(out.slopes.as_flattened_mut());
         for (k, (unit, (value, slope))) in self.network.units.iter().zip(each).enumerate() {
             let channel = values[n + unit.column];
-            values[first + k] = value * channel;
-            *slope = (1.0 - value * value) * channel;
+            // Until here, each slope's place holds the unit's argument.
+            (*value, *slope) = match unit.activation {
+                Activation::Tanh => (*value, 1.0 - *value * *value),
+                Activation::Sine => slope.sin_cos(),
+            };
+            values[first + k] = *value * channel;
+            *slope *= channel;
         }
     }
 

@@ -12,6 +12,7 @@ use sensitivity::{NODES, Sensitivity};
 use state_estimation::Window;
 use step::Step;
 
+use super::loss::Loss;
 use super::trial::{Parameter, Trial};
 
 /// A standardised error beyond this means that the predictor has diverged.
@@ -31,8 +32,8 @@ pub(super) struct Path {
 /// Where a pass sends its derivatives.
 pub(super) struct Jacobian<'a> {
     pub(super) parameters: &'a [Parameter],
-    /// What to multiply each output's rows by.
-    pub(super) weights: &'a [f64],
+    /// Of each output. It scales that output's rows.
+    pub(super) losses: &'a [Loss],
     /// Samples at which a block must end, in order.
     pub(super) cuts: &'a [usize],
     /// Takes the sample after a block, and its rows: ∂ŷ by each parameter and by the start, and then the error.
@@ -122,7 +123,8 @@ impl Pass<'_, '_> {
                 }
             }
             if let Some((sensitivity, wanted)) = &mut derivatives {
-                for (output, (&error, weight)) in errors.iter().zip(wanted.weights).enumerate() {
+                for (output, (&error, loss)) in errors.iter().zip(wanted.losses).enumerate() {
+                    let weight = loss.factor(error);
                     sensitivity.predict(&model, output, &features, &channels, k);
                     rows.extend(sensitivity.row(output).map(|entry| weight * entry));
                     rows.push(weight * error);

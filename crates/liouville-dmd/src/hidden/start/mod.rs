@@ -3,13 +3,15 @@
 mod delays;
 mod modes;
 mod subspace;
+
 mod units;
 
 pub(super) use delays::timings;
-pub(super) use modes::{constant, with_mode};
+pub(super) use modes::{constant, rates, with_mode};
 use nalgebra::{DMatrix, DVector};
 use state_estimation::Window;
 pub(super) use subspace::{Subspace, strides};
+
 pub(super) use units::{Growth, Random};
 
 use crate::linalg::{add_gram, solve_positive};

@@ -16,7 +16,7 @@ pub(in crate::hidden) fn constant(windows: &[Window], timing: &Timing) -> Trial 
 }
 
 /// Rates from the slowest that the windows show to the fastest, in a geometric series.
-pub(super) fn rates(
+pub(in crate::hidden) fn rates(
     windows: &[Window],
     fastest: f64,
     ratio: f64,

@@ -2,9 +2,9 @@
 
 use nalgebra::DVector;
 
-use crate::hidden::trial::{Role, Trial};
+use crate::hidden::trial::{Form, Role, Trial};
 use crate::policy::hidden as policy;
-use crate::system::{Bend, Unit};
+use crate::system::{Activation, Bend, Unit};
 
 /// SplitMix64. Starts are random, but the same on every run.
 pub(in crate::hidden) struct Random(pub(in crate::hidden) u64);
@@ -28,35 +28,54 @@ impl Random {
 pub(in crate::hidden) enum Growth {
     /// This many pairs of units in f or in the outputs.
     Units(Role, usize),
-    /// A unit in each column of g.
-    Gains,
-    /// Two bends in each input.
-    Shapes,
+    /// In f, a sine of an output and a pair of units on its rate: the gravity and friction of what turns.
+    Pendulum,
+    /// A unit in one input's column of g, or in every input's.
+    Gains(Option<usize>),
+    /// Two bends in one input, or in every input.
+    Shapes(Option<usize>),
 }
 
 impl Growth {
+    /// Whether it keeps to the trial's form.
+    pub(in crate::hidden) fn suits(self, trial: &Trial) -> bool {
+        match (self, trial.form) {
+            (Self::Shapes(bent), Form::Integral(input)) => bent.is_some_and(|bent| bent != input),
+            (Self::Units(Role::Dynamics, _) | Self::Shapes(_), Form::FreeAxis) => true,
+            (_, form) => form != Form::FreeAxis,
+        }
+    }
+
     /// The trial, whose states must be white, with these parts added.
     pub(in crate::hidden) fn apply(self, trial: &Trial, random: &mut Random) -> Trial {
         let mut new = trial.clone();
+        let inputs = |one: Option<usize>| one.map_or(0..trial.network.inputs, |one| one..one + 1);
         match self {
             Self::Units(role, pairs) => {
                 for _ in 0..pairs {
-                    // Two units on either side of the centre can bend one direction evenly or oddly.
-                    let direction = direction(trial, random);
-                    for side in [-1.0, 1.0] {
-                        let offset = side * (1.0 + random.next() / 2.0) * policy::FIRST_OFFSET;
-                        add_unit(&mut new, direction.push(offset), 0, role);
-                    }
+                    add_pair(&mut new, &direction(trial, random), role, random);
                 }
             }
-            Self::Gains => {
+            Self::Pendulum => {
+                let angle = output(trial, random);
+                let rate = trial.network.a().tr_mul(&angle);
+                add_unit(
+                    &mut new,
+                    (sloped(&angle, random) / 2.0).push(0.0),
+                    0,
+                    Role::Dynamics,
+                );
+                new.network.units[trial.roles.len()].activation = Activation::Sine;
+                add_pair(&mut new, &sloped(&rate, random), Role::Dynamics, random);
+            }
+            Self::Gains(input) => {
                 // A predictor's outputs must not read the present input.
                 let role = if trial.is_simulation() {
-                    Role::Both
+                    [Role::Dynamics, Role::Output, Role::Both][random.below(3)]
                 } else {
                     Role::Dynamics
                 };
-                for column in 1..=trial.network.inputs {
+                for column in inputs(input).map(|input| 1 + input) {
                     add_unit(
                         &mut new,
                         direction(trial, random).push(0.0) / 2.0,
@@ -65,8 +84,8 @@ impl Growth {
                     );
                 }
             }
-            Self::Shapes => {
-                for bends in &mut new.shapes {
+            Self::Shapes(input) => {
+                for bends in &mut new.shapes[inputs(input)] {
                     let bend = |side: f64| Bend {
                         weight: 0.0,
                         slope: 1.0,
@@ -84,23 +103,50 @@ impl Growth {
 fn direction(trial: &Trial, random: &mut Random) -> DVector<f64> {
     let n = trial.n();
     let network = &trial.network;
-    let output = network
-        .weights
-        .row(n + random.below(network.outputs()))
-        .columns(0, n)
-        .transpose();
+    let output = output(trial, random);
     let any = DVector::from_fn(n, |_, _| random.next());
-    let chosen = match random.below(5) {
+    let mut chosen = match random.below(6) {
         0 => output,
         1 => network.a().tr_mul(&output),
         2 if !network.units.is_empty() => DVector::from_column_slice(
             &network.units[random.below(network.units.len())].direction[..n],
         ),
-        _ => any.clone(),
+        // Inverse iteration turns any direction towards the slowest mode, such as a charge or a level.
+        3 => network.a().transpose().lu().solve(&any).unwrap_or(any),
+        _ => any,
     };
-    chosen.try_normalize(f64::MIN_POSITIVE).unwrap_or(any)
+    if trial.form == Form::FreeAxis {
+        // Its friction turns with the velocity, within a small part of the range.
+        chosen = DVector::from_fn(n, |i, _| f64::from(i == 1));
+        return sloped(&chosen, random) * policy::FRICTION_SHARPNESS;
+    }
+    sloped(&chosen, random)
+}
+
+/// The direction, with a length at which a unit bends within the data.
+fn sloped(direction: &DVector<f64>, random: &mut Random) -> DVector<f64> {
+    direction / direction.norm().max(f64::MIN_POSITIVE)
         * policy::FIRST_SLOPE
         * 2.0_f64.powf(random.next())
+}
+
+/// Two units on either side of the centre can bend one direction evenly or oddly.
+fn add_pair(trial: &mut Trial, direction: &DVector<f64>, role: Role, random: &mut Random) {
+    for side in [-1.0, 1.0] {
+        let offset = side * 2.0_f64.powf(random.next()) * policy::FIRST_OFFSET;
+        add_unit(trial, direction.push(offset), 0, role);
+    }
+}
+
+/// The direction of one of the outputs.
+fn output(trial: &Trial, random: &mut Random) -> DVector<f64> {
+    let row = trial.n() + random.below(trial.network.outputs());
+    trial
+        .network
+        .weights
+        .row(row)
+        .columns(0, trial.n())
+        .transpose()
 }
 
 fn add_unit(trial: &mut Trial, direction: DVector<f64>, column: usize, role: Role) {
@@ -109,6 +155,7 @@ fn add_unit(trial: &mut Trial, direction: DVector<f64>, column: usize, role: Rol
     trial.network.units.push(Unit {
         direction: direction.data.into(),
         column,
+        activation: Activation::Tanh,
     });
     trial.roles.push(role);
 }

@@ -3,11 +3,11 @@
 use nalgebra::DMatrix;
 
 use crate::Model;
-use crate::hidden::{Latent, Role, Trial, Units};
+use crate::hidden::{Form, Latent, Noise, Role, Trial, Units};
 use crate::model::Core;
 use crate::model::file::v1::{self, read, write};
 use crate::model::file::v2;
-use crate::system::{Bend, Network, Span, Unit};
+use crate::system::{Activation, Bend, Network, Span, Unit};
 
 pub(in crate::model::file) fn write(model: &Model) -> Option<v2::File> {
     Some(v2::File {
@@ -49,10 +49,13 @@ fn write_hidden(model: &Model, latent: &Latent) -> Option<v2::Hidden> {
     let output = |i: usize| v2::Output {
         span: span(&units.outputs[i]),
         is_angle: latent.angles.contains(&i),
-        error: latent.errors[i],
+        white: latent.noise[i].white,
+        slow: latent.noise[i].slow,
+        memory: latent.noise[i].memory,
     };
     let unit = |(unit, role): (&Unit, &Role)| v2::Unit {
         direction: unit.direction.clone(),
+        is_sine: unit.activation == Activation::Sine,
         column: unit.column,
         role: match role {
             Role::Dynamics => v2::Role::Dynamics,
@@ -86,7 +89,6 @@ fn write_hidden(model: &Model, latent: &Latent) -> Option<v2::Hidden> {
         warmup: v2::Warmup {
             gain: trial.gain.clone(),
             substeps: trial.substeps,
-            redundancy: latent.redundancy,
         },
     })
 }
@@ -122,13 +124,18 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
             units: file
                 .units
                 .into_iter()
-                .map(
-                    |v2::Unit {
-                         direction, column, ..
-                     }| Unit { direction, column },
-                )
+                .map(|unit| Unit {
+                    direction: unit.direction,
+                    column: unit.column,
+                    activation: if unit.is_sine {
+                        Activation::Sine
+                    } else {
+                        Activation::Tanh
+                    },
+                })
                 .collect(),
         },
+        form: Form::Free,
         has_direct_term: file.has_direct_term,
         hold: read::hold(file.hold),
         delays: file.inputs.iter().map(|input| input.delay).collect(),
@@ -149,19 +156,17 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
     let angles = (0..file.outputs.len())
         .filter(|&i| file.outputs[i].is_angle)
         .collect();
-    let errors = file.outputs.iter().map(|output| output.error).collect();
+    let noise = |output: &v2::Output| Noise {
+        white: output.white,
+        slow: output.slow,
+        memory: output.memory,
+    };
+    let noise = file.outputs.iter().map(noise).collect();
     let states = file.states.iter().map(span).collect();
     let model = Model {
         columns: read::columns(file.columns)?,
         summary: read::summary(file.summary),
-        core: Core::Hidden(Box::new(Latent::new(
-            trial,
-            units,
-            angles,
-            errors,
-            file.warmup.redundancy,
-            states,
-        )?)),
+        core: Core::Hidden(Box::new(Latent::new(trial, units, angles, noise, states)?)),
         coverage: read::coverage(file.coverage),
         posterior: None,
     };

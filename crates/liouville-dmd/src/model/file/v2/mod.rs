@@ -55,16 +55,21 @@ struct Input {
 struct Output {
     span: v1::Span,
     is_angle: bool,
-    /// The root mean square of its standardised error.
-    error: f64,
+    /// Its standardised error is white noise plus a first-order autoregression. These are the standard deviation of
+    /// each, and the second's correlation from one sample to the next.
+    white: f64,
+    slow: f64,
+    memory: f64,
 }
 
-/// σ = tanh(direction · [x; 1]). Its channel c is 1 for column 0, and otherwise entry `column` − 1 of v.
+/// σ is the tanh or the sine of direction · [x; 1]. Its channel c is 1 for column 0, and otherwise entry `column` − 1 of v.
 #[derive(Serialize, Deserialize)]
 struct Unit {
     direction: Vec<f64>,
     column: usize,
     role: Role,
+
+    is_sine: bool,
 }
 
 /// The rows in which a unit's weights were fitted.
@@ -83,6 +88,4 @@ struct Warmup {
     gain: Vec<Vec<f64>>,
     /// The classical Runge–Kutta steps in an interval.
     substeps: usize,
-    /// How many errors are worth one independent one.
-    redundancy: f64,
 }

@@ -1,0 +1,104 @@
+//! Huber's loss: the square of an ordinary error, and only a multiple of a glitch.
+
+use nalgebra::DMatrix;
+use state_estimation::Residuals;
+
+use crate::least_squares::evidence::redundancy;
+use crate::policy::hidden as policy;
+use crate::signals::signal;
+
+/// How one output's errors count.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Loss {
+    /// One over their typical size.
+    pub(super) weight: f64,
+    /// The size beyond which one is a glitch.
+    limit: f64,
+}
+
+impl Loss {
+    pub(super) const SQUARES: Self = Self {
+        weight: 1.0,
+        limit: f64::INFINITY,
+    };
+
+    /// The loss for errors like these. Correlated ones come in bursts that are the model's own fault, and that must
+    /// count in full, so their limit is higher.
+    pub(super) fn of(residuals: &Residuals) -> Self {
+        let size = mean_square(residuals).sqrt();
+        Self {
+            weight: size.recip(),
+            limit: policy::GLITCH * size * redundancy(residuals).sqrt(),
+        }
+    }
+
+    /// The factor on this error's row of the least squares.
+    #[inline(always)]
+    pub(super) fn factor(&self, error: f64) -> f64 {
+        if error.abs() > self.limit {
+            self.weight * (self.limit / error.abs()).sqrt()
+        } else {
+            self.weight
+        }
+    }
+
+    /// The error whose square is this one's loss.
+    fn shrunk(&self, error: f64) -> f64 {
+        if error.abs() > self.limit {
+            (self.limit * (2.0 * error.abs() - self.limit))
+                .sqrt()
+                .copysign(error)
+        } else {
+            error
+        }
+    }
+}
+
+/// The mean square, with a floor below which nothing is worth a richer model.
+pub(super) fn mean_square(residuals: &Residuals) -> f64 {
+    residuals.mean_square() + policy::LEAST_ERROR.powi(2)
+}
+
+/// The statistics of one output's errors in some windows, each shrunk by the loss that those statistics give.
+pub(super) fn residuals<'e>(
+    errors: impl Iterator<Item = &'e DMatrix<f64>> + Clone,
+    output: usize,
+) -> Residuals {
+    let under = |loss: Loss| {
+        let each = errors
+            .clone()
+            .map(|errors| Residuals::of(signal(errors, output).map(|error| loss.shrunk(error))));
+        each.fold(Residuals::default(), |a, b| a + b)
+    };
+    let mut residuals = under(Loss::SQUARES);
+    for _ in 0..policy::SCALE_STEPS {
+        let before = residuals.mean_square();
+        residuals = under(Loss::of(&residuals));
+        if residuals.mean_square() >= (1.0 - policy::LEAST_GAIN) * before {
+            break;
+        }
+    }
+    residuals
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::DMatrix;
+
+    use crate::hidden::start::Random;
+
+    #[test]
+    fn a_glitch_counts_little_and_a_burst_in_full() {
+        let share = |errors: DMatrix<f64>| {
+            super::residuals([&errors].into_iter(), 0).mean_square() * 1000.0
+                / errors.norm_squared()
+        };
+        let mut random = Random(1);
+        let glitch = DMatrix::from_fn(1, 1000, |_, k| if k == 500 { 100.0 } else { random.next() });
+        let burst = DMatrix::from_fn(1, 1000, |_, k| {
+            100.0 * (-((k as f64 - 500.0) / 10.0).powi(2)).exp()
+        });
+        assert!(share(glitch) < 0.15);
+        assert!((share(burst) - 1.0).abs() < 1e-12);
+    }
+}

@@ -1,0 +1,58 @@
+//! The last fits, to as much of the data as is worth it.
+
+use rayon::prelude::*;
+use state_estimation::Window;
+
+use super::nonlinear::step_cost;
+use super::optimise::Fit;
+use super::probe::is_tame;
+use super::race::{Race, displaces, sort};
+use super::windows::moved;
+use crate::Result;
+use crate::policy::hidden as policy;
+
+/// The linear fit on the race's windows, and then the best of the `grown` that still beats it there.
+/// All were fitted to their `own` windows.
+pub(super) fn polished(
+    race: Race,
+    linear: &Fit,
+    grown: Vec<Fit>,
+    own: &[Window],
+) -> Result<Vec<Fit>> {
+    let problem = race.problem;
+    let Some(linear) = moved(problem, &linear.trial, own) else {
+        return Ok(Vec::new());
+    };
+    let linear = converged(race, linear)?;
+
+    // More data may show that an earlier round's fit was the better one.
+    let steps = if grown.len() > 1 {
+        policy::TRIAL_STEPS
+    } else {
+        0
+    };
+    let tried = grown
+        .par_iter()
+        .filter_map(|fit| moved(problem, &fit.trial, own));
+    let tried = tried.map(|fit| Ok(problem.assess(race.improve(fit, steps)?)));
+    let mut grown = tried.collect::<Result<Vec<_>>>()?;
+    sort(&mut grown);
+    for fit in grown {
+        let fit = converged(race, fit)?;
+        if displaces(&fit, &linear) && is_tame(&fit, &linear, problem) {
+            return Ok(vec![linear, fit]);
+        }
+    }
+    Ok(vec![linear])
+}
+
+/// The fit after as many steps as the budget pays for, with enough substeps, and scored.
+fn converged(race: Race, fit: Fit) -> Result<Fit> {
+    let fit = race.integrated_well(fit, policy::FINAL_INTEGRATION, policy::SEARCH_SUBSTEPS)?;
+    let affordable =
+        policy::POLISH_BUDGET / (race.problem.samples() as f64 * step_cost(&fit.trial));
+    let steps = (affordable as usize).clamp(policy::STEPS_AFTER_DOUBLING, policy::POLISH_STEPS);
+    let fit = race.improve(fit, steps)?;
+    let fit = race.integrated_well(fit, policy::FINAL_INTEGRATION, policy::MOST_SUBSTEPS)?;
+    Ok(race.problem.assess(fit))
+}

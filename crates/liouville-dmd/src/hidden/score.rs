@@ -1,0 +1,136 @@
+//! How well a fit will do on other data.
+
+use super::normal::{Normal, Weights};
+use super::optimise::{Fit, Problem};
+use super::trial::Form;
+use super::warmup::warmup_loss;
+use crate::linalg::solve_positive;
+use crate::policy::hidden as policy;
+
+impl Fit {
+    /// The log error, less the credit of an exact integral.
+    fn credited_error(&self) -> f64 {
+        self.log_error() - f64::from(self.trial.form != Form::Free) * policy::EXACT_INTEGRAL_CREDIT
+    }
+
+    /// What candidates are ranked by: the cross-validated log error, and a price for what it overlooks.
+    pub(super) fn score(&self) -> f64 {
+        let share = (self.trial.parameters().len() + self.trial.n() * self.trial.starts.len())
+            as f64
+            / (self.residuals[0].count() * self.residuals.len()) as f64;
+
+        let lateness: f64 = self
+            .trial
+            .delays
+            .iter()
+            .flatten()
+            .map(|delay| (delay / policy::SHORT_DELAY).ln_1p())
+            .sum();
+        self.credited_error()
+            + (self.optimism.powf(policy::OPTIMISM_WEIGHT) + self.warmup_loss - 1.0).ln()
+            + policy::PARAMETER_PRICE * share
+            + policy::DELAY_PRICE * lateness
+    }
+}
+
+impl Problem<'_> {
+    /// The part of the optimism that stays. One half is what the fit flatters its own errors by. The other is the
+    /// scatter of its parameters, which shrinks once it is fitted to all the samples.
+    fn exposure(&self) -> f64 {
+        (1.0 + self.share) / 2.0
+    }
+
+    /// Sets all that a fit's score needs.
+    pub(super) fn assess(&self, fit: Fit) -> Fit {
+        let loss = if fit.trial.is_simulation() {
+            warmup_loss(&fit, *self)
+        } else {
+            Some(1.0)
+        };
+
+        Fit {
+            warmup_loss: loss.map_or(f64::INFINITY, |loss| loss.max(1.0)),
+            ..self.score(fit)
+        }
+    }
+
+    /// Sets the fit's optimism, by cross-validation over consecutive folds.
+    ///
+    /// Each fold's refit is one Gauss–Newton step from the fit to all the data, and its errors are linearised.
+    /// So all the folds together cost about one iteration.
+    pub(super) fn score(&self, fit: Fit) -> Fit {
+        let rises = self
+            .rises(&fit)
+            .filter(|rises| rises.iter().all(|rise| rise.is_finite()));
+        let rises = rises.unwrap_or(vec![f64::INFINITY; policy::FOLDS]);
+        let mut sorted = rises.clone();
+        sorted.sort_by(f64::total_cmp);
+        let cap = policy::WORST_FOLD * (1.0 + sorted[policy::FOLDS / 2].max(0.0));
+        let softened = |&rise: &f64| {
+            if rise > cap {
+                cap * (1.0 + (rise / cap).ln() / 2.0)
+            } else {
+                rise
+            }
+        };
+        let capped: f64 = rises.iter().map(softened).sum();
+        Fit {
+            optimism: 1.0 + self.exposure() * capped / policy::FOLDS as f64,
+            by_fold: rises
+                .iter()
+                .map(|rise| 1.0 + self.exposure() * rise)
+                .collect(),
+            ..fit
+        }
+    }
+
+    /// Whether a fit's errors are below another's by more than its extra parameters would gain by chance. This is
+    /// Akaike's rule. The optimism alone is too rough, as the best of many starts may owe its place to a low one.
+    pub(super) fn supports(&self, fit: &Fit, other: &Fit) -> bool {
+        let extra = fit.trial.parameters().len() as f64 - other.trial.parameters().len() as f64;
+        let independent = (self.samples() * fit.residuals.len()) as f64
+            / fit.redundancy().min(policy::MOST_REDUNDANCY);
+        other.credited_error() - fit.credited_error() > 2.0 * self.exposure() * extra / independent
+    }
+
+    /// What leaving each fold out adds to its errors, over a fold's mean share of the cost.
+    fn rises(&self, fit: &Fit) -> Option<Vec<f64>> {
+        let parameters = fit.trial.parameters();
+        let count = parameters.len();
+        // The prior on the starts is all that fixes the coordinates, so leaving its fold out would set them adrift.
+        let weights = Weights {
+            start: policy::SCORING_DAMPING,
+            ..fit.weights()
+        };
+        let normal = Normal::new(
+            &fit.trial,
+            self.windows,
+            &parameters,
+            &weights,
+            policy::FOLDS,
+        )?;
+        let total = normal.total();
+        let cost = total[(count, count)];
+        let scales = total
+            .diagonal()
+            .rows(0, count)
+            .add_scalar(policy::LEAST_SCALE * cost);
+        let precisions = fit.trial.precisions(&parameters) * fit.redundancy();
+        let mean_gradient = total.column(count).rows(0, count) / policy::FOLDS as f64;
+        let mut rises = Vec::new();
+        for fold in &normal.folds {
+            let gradient = fold.column(count).rows(0, count) - &mean_gradient;
+            // Rounding can leave the other folds' sum indefinite, most of all for precise data.
+            let rest = &total - fold;
+            let mut dampings = (0..policy::ATTEMPTS)
+                .map(|attempt| policy::SCORING_DAMPING * 30.0_f64.powi(attempt));
+            let change = dampings.find_map(|damping| {
+                solve_positive(&rest, &(&precisions + &scales * damping), &gradient)
+            })?;
+            let rise = 2.0 * gradient.dot(&change)
+                + change.dot(&(fold.view((0, 0), (count, count)) * &change));
+            rises.push(rise * policy::FOLDS as f64 / cost);
+        }
+        Some(rises)
+    }
+}

@@ -1,0 +1,165 @@
+//! One step of Levenberg–Marquardt, with a second-order correction.
+//!
+//! These fits have narrow, curved valleys. A step that leaves one is brought back with the same Jacobian, which costs
+//! a simulation and saves many steps.
+
+use nalgebra::DVector;
+
+use super::loss::mean_square;
+use super::normal::{Normal, Weights};
+use super::optimise::{Fit, Problem};
+use super::predict::Path;
+use super::stability::kept_stable;
+use super::trial::{Parameter, Trial};
+use crate::linalg::solve_positive;
+use crate::policy::hidden as policy;
+
+/// A fit's linearised least squares in some parameters, and the starts.
+pub(super) struct Step<'a> {
+    problem: Problem<'a>,
+    fit: &'a Fit,
+    parameters: &'a [Parameter],
+    weights: Weights,
+    precisions: DVector<f64>,
+    normal: Normal,
+}
+
+impl<'a> Step<'a> {
+    pub(super) fn new(
+        problem: Problem<'a>,
+        fit: &'a Fit,
+        parameters: &'a [Parameter],
+    ) -> Option<Self> {
+        let weights = fit.weights();
+        Some(Self {
+            normal: Normal::new(&fit.trial, problem.windows, parameters, &weights, 1)?,
+            precisions: fit.trial.precisions(parameters) * fit.redundancy(),
+            problem,
+            fit,
+            parameters,
+            weights,
+        })
+    }
+
+    /// The better fit and the share by which it lowers the cost, unless no damping finds one.
+    pub(super) fn take(&self) -> Option<(Fit, f64)> {
+        let before = self.cost(self.fit);
+        // A parameter that does nothing yet, such as a new unit's direction, is still damped.
+        let curvatures = self.normal.folds[0].diagonal();
+        let scales = curvatures
+            .rows(0, self.parameters.len())
+            .add_scalar(policy::LEAST_SCALE * before);
+        let mut damping = self.fit.damping;
+        for attempt in 0..policy::ATTEMPTS {
+            // The starts are not damped, so after two failures their steps are shortened.
+            let length = 0.5_f64.powi((attempt - 1).max(0));
+            let next = self.attempt(&(&scales * damping), length, before);
+            match next.map(|(next, promised)| (before - self.cost(&next), next, promised)) {
+                Some((fall, next, promised)) if fall > 0.0 => {
+                    // Nielsen's rule.
+                    let agreement = (fall / promised).clamp(0.0, 1.0);
+                    let factor = (1.0 - (2.0 * agreement - 1.0).powi(3)).max(policy::DAMPING_FALL);
+                    let damping = (damping * factor).max(policy::LEAST_DAMPING);
+                    return Some((Fit { damping, ..next }, fall / before));
+                }
+                _ => damping *= 2.0_f64.powi(attempt + 2),
+            }
+        }
+        None
+    }
+
+    /// The fit after a step with this damping of each parameter, and the fall in the cost that it promised.
+    fn attempt(&self, damping: &DVector<f64>, length: f64, before: f64) -> Option<(Fit, f64)> {
+        let (trial, count) = (&self.fit.trial, self.parameters.len());
+        let gram = &self.normal.folds[0];
+        let gradient = gram.column(count).rows(0, count) - self.prior_pull(trial);
+        let change = self.change(trial, &gradient, damping)?;
+        let curved =
+            gram.view((0, 0), (count, count)) * &change + self.precisions.component_mul(&change);
+        let promised = change.dot(&(gradient * 2.0 - curved));
+
+        let moved = self.moved(trial, &change, self.normal.start_changes(&change), length);
+        let paths = self.problem.paths(&moved)?;
+        let plain = Fit::new(moved, &paths);
+        if before - self.cost(&plain) > policy::FAIR_AGREEMENT * promised {
+            return Some((plain, promised));
+        }
+        let corrected = self
+            .corrected(&plain.trial, &paths, &change, damping, length)
+            .filter(|corrected| self.cost(corrected) < self.cost(&plain));
+        Some((corrected.unwrap_or(plain), promised))
+    }
+
+    /// A second step on the same damped problem, from the errors after the first `change`.
+    fn corrected(
+        &self,
+        trial: &Trial,
+        paths: &[Path],
+        change: &DVector<f64>,
+        damping: &DVector<f64>,
+        length: f64,
+    ) -> Option<Fit> {
+        let (gradient, starts) = self.normal.against(trial, paths, &self.weights)?;
+        let gradient = gradient - self.prior_pull(trial) - damping.component_mul(change);
+        let more = self.change(trial, &gradient, damping)?;
+        let shifts = starts.into_iter().zip(self.normal.start_shifts(&more));
+        self.problem.evaluate(self.moved(
+            trial,
+            &more,
+            shifts.map(|(own, shift)| own + shift),
+            length,
+        ))
+    }
+
+    fn change(
+        &self,
+        trial: &Trial,
+        gradient: &DVector<f64>,
+        damping: &DVector<f64>,
+    ) -> Option<DVector<f64>> {
+        let diagonal = &self.precisions + damping;
+        let solve =
+            |gradient: &DVector<f64>| solve_positive(&self.normal.folds[0], &diagonal, gradient);
+        kept_stable(
+            trial,
+            self.parameters,
+            solve(gradient)?,
+            self.problem.most_growth,
+            solve,
+        )
+    }
+
+    fn moved(
+        &self,
+        trial: &Trial,
+        change: &DVector<f64>,
+        starts: impl Iterator<Item = DVector<f64>>,
+        length: f64,
+    ) -> Trial {
+        let mut moved = trial.moved(self.parameters, change);
+        for (start, change) in moved.starts.iter_mut().zip(starts) {
+            *start += change * length;
+        }
+        moved
+    }
+
+    fn prior_pull(&self, trial: &Trial) -> DVector<f64> {
+        trial
+            .values(self.parameters)
+            .component_mul(&self.precisions)
+    }
+
+    fn cost(&self, fit: &Fit) -> f64 {
+        let each = fit.residuals.iter().zip(&self.weights.outputs);
+        let errors: f64 = each
+            .map(|(one, loss)| one.count() as f64 * mean_square(one) * loss.weight.powi(2))
+            .sum();
+        let starts: f64 = fit.trial.starts.iter().map(DVector::norm_squared).sum();
+        errors
+            + self.weights.start * starts
+            + fit
+                .trial
+                .values(self.parameters)
+                .dot(&self.prior_pull(&fit.trial))
+    }
+}
