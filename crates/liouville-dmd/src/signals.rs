@@ -2,11 +2,13 @@
 
 use std::borrow::Cow;
 use std::f64::consts::{PI, TAU};
+use std::ops::Range;
 
 use nalgebra::DMatrix;
 use occupation::Trajectory;
 
 use crate::Result;
+use crate::error::setting;
 
 /// One row of a matrix that has a column per sample.
 pub(crate) fn signal(matrix: &DMatrix<f64>, row: usize) -> impl Iterator<Item = f64> + Clone + '_ {
@@ -14,6 +16,39 @@ pub(crate) fn signal(matrix: &DMatrix<f64>, row: usize) -> impl Iterator<Item = 
         .iter()
         .step_by(matrix.nrows())
         .copied()
+}
+
+/// The samples at which one of a run's signals was measured.
+pub(crate) fn measured_samples(
+    run: &Trajectory,
+    state: usize,
+) -> impl Iterator<Item = usize> + Clone + '_ {
+    (0..run.samples()).filter(move |&k| !run.is_missing(state, k))
+}
+
+/// Its values there.
+pub(crate) fn readings(run: &Trajectory, state: usize) -> impl Iterator<Item = f64> + Clone + '_ {
+    measured_samples(run, state).map(move |k| run.state(k)[state])
+}
+
+/// The run with other inputs.
+pub(crate) fn with_inputs(run: &Trajectory, inputs: DMatrix<f64>) -> Result<Trajectory> {
+    Ok(run.with_values(run.times().to_vec(), run.states().clone(), inputs)?)
+}
+
+/// The longest stretches of some samples that all pass a test.
+pub(crate) fn stretches(
+    samples: Range<usize>,
+    passes: impl Fn(usize) -> bool,
+) -> Vec<Range<usize>> {
+    let mut found: Vec<Range<usize>> = Vec::new();
+    for k in samples.filter(|&k| passes(k)) {
+        match found.last_mut() {
+            Some(last) if last.end == k => last.end += 1,
+            _ => found.push(k..k + 1),
+        }
+    }
+    found
 }
 
 /// The least and the greatest value.
@@ -53,16 +88,40 @@ pub(crate) fn unwrapped<'a>(
         return Ok(Cow::Borrowed(runs));
     }
     let unwrap = |run: &Trajectory| {
-        let mut states = run.states().clone();
+        let mut states = run.measurements();
         for &axis in angles {
-            for k in 1..run.samples() {
+            let samples = measured_samples(run, axis);
+            for (before, k) in samples.clone().zip(samples.skip(1)) {
                 states[(axis, k)] -=
-                    TAU * ((states[(axis, k)] - states[(axis, k - 1)]) / TAU).round();
+                    TAU * ((states[(axis, k)] - states[(axis, before)]) / TAU).round();
             }
         }
-        Trajectory::new(run.times().to_vec(), states, run.inputs().clone())
+        Trajectory::with_missing(run.times().to_vec(), states, run.inputs().clone())
     };
     Ok(Cow::Owned(
         runs.iter().map(unwrap).collect::<Result<_, _>>()?,
     ))
+}
+
+/// The runs, split at each sample that lacks a measurement.
+pub(crate) fn complete(runs: &[Trajectory]) -> Result<Cow<'_, [Trajectory]>> {
+    if runs
+        .iter()
+        .all(|run| run.missing_in(0..run.samples()).is_empty())
+    {
+        return Ok(Cow::Borrowed(runs));
+    }
+    let mut pieces = Vec::new();
+    for run in runs {
+        for samples in stretches(0..run.samples(), |k| run.missing_in(k..k + 1).is_empty()) {
+            pieces.extend(run.slice(samples));
+        }
+    }
+    if pieces.is_empty() {
+        return Err(setting(
+            "method",
+            "the paper's method needs consecutive samples that have every state; use the auto method",
+        ));
+    }
+    Ok(Cow::Owned(pieces))
 }

@@ -33,6 +33,9 @@ pub enum TrajectoryError {
         index: usize,
         sample: usize,
     },
+    #[error("state {index} is missing at every sample; leave the run or the state out")]
+    #[non_exhaustive]
+    NeverMeasured { index: usize },
     #[error(
         "time goes from {previous} to {time} at sample {sample}; it must increase, so split the run there"
     )]
@@ -71,6 +74,8 @@ pub struct Trajectory {
     times: Vec<f64>,
     states: DMatrix<f64>,
     inputs: DMatrix<f64>,
+    /// For each entry of `states`, or empty if none is missing.
+    missing: Vec<bool>,
 }
 
 impl Trajectory {
@@ -123,6 +128,77 @@ impl Trajectory {
             times,
             states,
             inputs,
+            missing: Vec::new(),
+        })
+    }
+
+    /// A run in which NaN marks a state that was not measured at that sample.
+    ///
+    /// In [`states`](Self::states) such an entry lies on the line between the measurements around it. Occupation
+    /// kernels take it as it stands, and filters [leave it out](Self::is_missing).
+    ///
+    /// ```
+    /// use occupation::{Trajectory, nalgebra::DMatrix};
+    ///
+    /// let states = DMatrix::from_row_slice(1, 4, &[1.0, f64::NAN, 4.0, f64::NAN]);
+    /// let run = Trajectory::with_missing(vec![0.0, 1.0, 3.0, 4.0], states, DMatrix::zeros(0, 4))?;
+    /// assert_eq!(run.states().as_slice(), [1.0, 2.0, 4.0, 4.0]);
+    /// assert!(run.is_missing(0, 1) && !run.is_missing(0, 2) && run.measurements()[3].is_nan());
+    /// # Ok::<(), occupation::TrajectoryError>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`Trajectory::new`], or if a state is never measured.
+    pub fn with_missing(
+        times: Vec<f64>,
+        mut states: DMatrix<f64>,
+        inputs: DMatrix<f64>,
+    ) -> Result<Self, TrajectoryError> {
+        if !states.as_slice().iter().any(|value| value.is_nan()) {
+            return Self::new(times, states, inputs);
+        }
+        let missing = states.iter().map(|value| value.is_nan()).collect();
+        states.apply(|value| *value = if value.is_nan() { 0.0 } else { *value });
+        let mut run = Self {
+            missing,
+            ..Self::new(times, states, inputs)?
+        };
+        (0..run.state_count()).try_for_each(|state| run.fill_in(state))?;
+        Ok(run)
+    }
+
+    fn fill_in(&mut self, index: usize) -> Result<(), TrajectoryError> {
+        let known: Vec<usize> = (0..self.samples())
+            .filter(|&k| !self.is_missing(index, k))
+            .collect();
+        let (&first, &last) = known
+            .first()
+            .zip(known.last())
+            .ok_or(TrajectoryError::NeverMeasured { index })?;
+        let (times, mut row) = (&self.times, self.states.row_mut(index));
+        (0..first).for_each(|k| row[k] = row[first]);
+        (last..times.len()).for_each(|k| row[k] = row[last]);
+        for (&a, &b) in known.iter().zip(&known[1..]) {
+            for k in a + 1..b {
+                let share = (times[k] - times[a]) / (times[b] - times[a]);
+                row[k] = (1.0 - share) * row[a] + share * row[b];
+            }
+        }
+        Ok(())
+    }
+
+    /// The same samples with other values, such as in other units. What is missing stays so.
+    #[doc(hidden)]
+    pub fn with_values(
+        &self,
+        times: Vec<f64>,
+        states: DMatrix<f64>,
+        inputs: DMatrix<f64>,
+    ) -> Result<Self, TrajectoryError> {
+        debug_assert_eq!(states.shape(), self.states.shape());
+        Ok(Self {
+            missing: self.missing.clone(),
+            ..Self::new(times, states, inputs)?
         })
     }
 
@@ -168,6 +244,33 @@ impl Trajectory {
     /// The inputs, one column per sample.
     pub fn inputs(&self) -> &DMatrix<f64> {
         &self.inputs
+    }
+
+    /// Whether a state was not measured at a sample.
+    #[inline]
+    pub fn is_missing(&self, state: usize, sample: usize) -> bool {
+        self.missing.get(sample * self.state_count() + state) == Some(&true)
+    }
+
+    /// The states as they were measured, with NaN for each that is missing.
+    pub fn measurements(&self) -> DMatrix<f64> {
+        self.states.map_with_location(|i, k, value| {
+            if self.is_missing(i, k) {
+                f64::NAN
+            } else {
+                value
+            }
+        })
+    }
+
+    /// Whether each state is missing at each of some samples in turn. It is empty if none of them is.
+    #[doc(hidden)]
+    pub fn missing_in(&self, samples: Range<usize>) -> &[bool] {
+        let n = self.state_count();
+        self.missing
+            .get(samples.start * n..samples.end * n)
+            .filter(|own| own.contains(&true))
+            .unwrap_or_default()
     }
 
     /// The state at one sample.
@@ -232,6 +335,7 @@ impl Trajectory {
         Self {
             states: self.states.columns_range(samples.clone()).into_owned(),
             inputs: self.inputs.columns_range(samples.clone()).into_owned(),
+            missing: self.missing_in(samples.clone()).to_vec(),
             times: self.times[samples].to_vec(),
         }
     }

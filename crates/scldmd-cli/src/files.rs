@@ -28,7 +28,9 @@ pub(crate) struct ReadArgs {
 
 impl ReadArgs {
     pub(crate) fn reader(&self) -> Reader {
-        let mut reader = Reader::new().rows(self.rows.clone().unwrap_or(0..usize::MAX));
+        let mut reader = Reader::new()
+            .keep_missing(true)
+            .rows(self.rows.clone().unwrap_or(0..usize::MAX));
         if let Some(mark) = self.decimal {
             reader = reader.decimal(mark);
         }
@@ -54,12 +56,21 @@ pub(crate) struct RunArgs {
 }
 
 impl RunArgs {
-    /// Reads runs, and says what had to be split or dropped.
+    /// Reads runs that may lack some measurements, and says what had to be split or dropped.
     pub(crate) fn runs(&self, files: &[PathBuf], layout: &Layout) -> Outcome<Dataset> {
+        self.read_with(self.read.reader(), files, layout)
+    }
+
+    /// The same for a method that needs every state at every sample.
+    pub(crate) fn complete_runs(&self, files: &[PathBuf], layout: &Layout) -> Outcome<Dataset> {
+        self.read_with(self.read.reader().keep_missing(false), files, layout)
+    }
+
+    fn read_with(&self, reader: Reader, files: &[PathBuf], layout: &Layout) -> Outcome<Dataset> {
         let data = self
             .max_gap
             .into_iter()
-            .fold(self.read.reader(), Reader::max_gap)
+            .fold(reader, Reader::max_gap)
             .trajectories(files, layout)?;
         if !data.summary().is_clean() {
             say("note", data.summary());

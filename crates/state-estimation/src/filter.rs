@@ -56,6 +56,9 @@ impl<S: System> Filter<S> {
             measures_states: system.measures_states(),
             disturbances: Disturbance::all_of(&system),
             burn_in: 0,
+            unmeasured_variances: (0..shape.states)
+                .map(|state| system.variance_if_unmeasured(state))
+                .collect(),
         };
         Ok(Self {
             noise: noise.clone(),
@@ -69,7 +72,7 @@ impl<S: System> Filter<S> {
         })
     }
 
-    /// Lets this many samples of each window serve only to find the state.
+    /// Lets each output's first so many measurements in a window serve only to find the state.
     pub fn burn_in(mut self, samples: usize) -> Self {
         Arc::make_mut(&mut self.setup).burn_in = samples;
         self

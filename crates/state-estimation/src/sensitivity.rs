@@ -105,6 +105,9 @@ impl Sensitivity {
         let width = self.parameters;
         for output in 0..track.setup.outputs {
             let at = t * track.setup.outputs + output;
+            if track.is_missing(at) {
+                continue;
+            }
             let start = rows.len();
             match track.sensor(n, at, output) {
                 Sensor::State(i) => rows.extend_from_slice(&self.rows[i * width..][..width]),
@@ -126,7 +129,7 @@ impl Sensitivity {
             let deviation = track.variances[at].sqrt();
             let weight = outlier_weight(track.innovations[at], deviation) / deviation;
             rows[start..].iter_mut().for_each(|value| *value *= weight);
-            if t < track.setup.burn_in {
+            if t < track.counted_from[output] {
                 rows.truncate(start);
             }
         }

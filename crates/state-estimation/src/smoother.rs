@@ -114,6 +114,9 @@ impl Adjoint {
         let pulled = &mut self.vector[..n];
         for (output, score) in scores.iter_mut().enumerate().rev() {
             let at = t * track.setup.outputs + output;
+            if track.is_missing(at) {
+                continue;
+            }
             let gain = &track.gains[at * n..][..n];
             let innovation = track.innovations[at];
             let variance = track.variances[at];

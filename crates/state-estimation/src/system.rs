@@ -80,6 +80,12 @@ pub trait System: Clone + Send + Sync {
     /// The variance of each state about [`initial_state`](Self::initial_state), before any measurement.
     fn initial_variances(&self, noise: &Noise) -> Vec<f64>;
 
+    /// The most that a state's initial variance may be where the first sample lacks a measurement. A variance that
+    /// is huge, to stand for no knowledge, would cost every digit if it had to last to a later sample.
+    fn variance_if_unmeasured(&self, _state: usize) -> f64 {
+        f64::INFINITY
+    }
+
     /// Writes the expected state at a window's first sample. The default is zero.
     fn initial_state(&self, _window: &Window, _noise: &Noise, x: &mut [f64]) {
         x.fill(0.0);

@@ -22,6 +22,8 @@ pub(crate) struct Setup {
     pub(crate) measures_states: bool,
     pub(crate) disturbances: Vec<Disturbance>,
     pub(crate) burn_in: usize,
+    /// [Of each state](crate::System::variance_if_unmeasured).
+    pub(crate) unmeasured_variances: Vec<f64>,
 }
 
 /// A row of H = ∂h/∂x.
@@ -71,10 +73,14 @@ pub struct Track {
     /// For each measurement: what its row of H times x should be, and that row unless states are measured.
     pub(crate) targets: Vec<f64>,
     pub(crate) gradients: Vec<f64>,
+    /// Whether it is missing, unless none is.
+    missing: Vec<bool>,
     /// And its innovation, the variance of that, and the gain.
     pub(crate) innovations: Vec<f64>,
     pub(crate) variances: Vec<f64>,
     pub(crate) gains: Vec<f64>,
+    /// For each output, the sample at which its burn-in is over.
+    pub(crate) counted_from: Vec<usize>,
     scratch: Vec<f64>,
 }
 
@@ -97,13 +103,12 @@ impl Track {
     /// The misfit of each output.
     pub fn misfits(&self) -> impl Iterator<Item = Misfit> + '_ {
         let outputs = self.setup.outputs;
-        let first = self
-            .setup
-            .burn_in
-            .saturating_mul(outputs)
-            .min(self.innovations.len());
+
         (0..outputs).map(move |output| {
-            let places = (first + output..self.innovations.len()).step_by(outputs);
+            let first = self.counted_from[output] * outputs + output;
+            let places = (first..self.innovations.len())
+                .step_by(outputs)
+                .filter(|&at| !self.is_missing(at));
             Misfit::of(places.map(|at| (self.innovations[at], self.variances[at])))
         })
     }
@@ -114,7 +119,15 @@ impl Track {
         let room = |width: usize| vec![0.0; window.len() * width];
         let measurements =
             &window.run().states().as_slice()[window.samples().start * setup.outputs..];
+        let counted_from = |output: usize| {
+            let mut measured = window
+                .samples()
+                .filter(|&k| !window.run().is_missing(output, k));
+            measured.nth(setup.burn_in).unwrap_or(window.samples().end) - window.samples().start
+        };
         Self {
+            missing: window.missing().to_vec(),
+            counted_from: (0..setup.outputs).map(counted_from).collect(),
             setup: setup.clone(),
             initial: vec![0.0; n],
             steps: (0..window.len() - 1).map(|k| window.step(k)).collect(),
@@ -136,6 +149,11 @@ impl Track {
         }
     }
 
+    #[inline(always)]
+    pub(crate) fn is_missing(&self, at: usize) -> bool {
+        self.missing.get(at) == Some(&true)
+    }
+
     /// The row of H for measurement `at`, which is of this output.
     #[inline(always)]
     pub(crate) fn sensor(&self, n: usize, at: usize, output: usize) -> Sensor<'_> {
@@ -147,8 +165,15 @@ impl Track {
         let n = self.setup.states;
         self.states[..n].copy_from_slice(&self.initial);
         self.covariances[..n * n].fill(0.0);
+        let is_complete = !(0..self.setup.outputs).any(|at| self.is_missing(at));
         for (i, &variance) in variances.iter().enumerate() {
-            self.covariances[i * n + i] = variance;
+            let is_measured = is_complete
+                || self.setup.measures_states && i < self.setup.outputs && !self.is_missing(i);
+            self.covariances[i * n + i] = if is_measured {
+                variance
+            } else {
+                variance.min(self.setup.unmeasured_variances[i])
+            };
         }
     }
 
@@ -185,6 +210,9 @@ impl Track {
         let p = &mut self.covariances[t * n * n..][..n * n];
         for (output, &sensor_variance) in noise.sensor.iter().enumerate() {
             let at = t * noise.sensor.len() + output;
+            if self.missing.get(at) == Some(&true) {
+                continue;
+            }
             let sensor = sensor(&self.gradients, n, at, output);
             let gain = &mut self.gains[at * n..][..n];
             (0..n).for_each(|a| gain[a] = sensor.dot(&p[a * n..][..n]));

@@ -9,7 +9,8 @@ use crate::error::require;
 
 /// Two or more consecutive samples of a run, whose [`states`](Trajectory::states) are the measurements y.
 ///
-/// The input is still interpolated from the samples around them.
+/// The input is still interpolated from the samples around them. A [missing](Trajectory::is_missing) measurement
+/// takes no part in any estimate.
 #[derive(Debug, Clone)]
 pub struct Window<'a> {
     run: &'a Trajectory,
@@ -70,6 +71,12 @@ impl<'a> Window<'a> {
     #[inline]
     pub fn measurement(&self, k: usize) -> &'a [f64] {
         self.run.state(self.samples.start + k)
+    }
+
+    /// Whether each output is missing at each sample in turn. It is empty if none is.
+    #[doc(hidden)]
+    pub fn missing(&self) -> &'a [bool] {
+        self.run.missing_in(self.samples())
     }
 
     /// Pieces of nearly equal length that share their end points, each of at most `most` samples, or of two.

@@ -85,7 +85,7 @@ impl Origin {
     }
 }
 
-/// The complete rows of one file.
+/// The usable rows of one file.
 #[derive(Default)]
 struct Log {
     samples: Vec<Sample>,
@@ -181,10 +181,10 @@ fn gather(fields: Fields<'_>, reader: &Reader, repairs: &mut Repairs) -> Result<
         log.rows += 1;
 
         let (start, mut missing) = (log.values.len(), None);
-        for field in states.iter().chain(&inputs) {
+        for (place, field) in states.iter().chain(&inputs).enumerate() {
             let value = field.number(row)?;
             log.values.push(value);
-            if value.is_nan() {
+            if value.is_nan() && !(reader.keeps_missing && place < states.len()) {
                 missing.get_or_insert(field);
             }
         }
@@ -197,6 +197,13 @@ fn gather(fields: Fields<'_>, reader: &Reader, repairs: &mut Repairs) -> Result<
         }
         if let (Some(time), Some(run), None) = (stamp, run, missing) {
             let continues = unbroken[run].replace(unlabelled) == Some(unlabelled);
+            for (field, _) in states
+                .iter()
+                .zip(&log.values[start..])
+                .filter(|(_, value)| value.is_nan())
+            {
+                repairs.add_many(RepairKind::MissingState, row.position, Some(&field.name), 1);
+            }
             let index = log.samples.len() as u32;
             log.samples.push(Sample {
                 time,
@@ -246,7 +253,7 @@ fn trajectory(piece: &[Sample], values: &[f64], layout: &Layout) -> Result<Traje
         }
         DMatrix::from_vec(rows, piece.len(), entries)
     };
-    Trajectory::new(times, matrix(0, states), matrix(states, inputs)).map_err(|cause| {
+    Trajectory::with_missing(times, matrix(0, states), matrix(states, inputs)).map_err(|cause| {
         Error::new(
             ErrorKind::Time,
             format!("in the run that starts here, {cause}"),

@@ -22,6 +22,7 @@ use crate::{dataset, describe, formats, layout, points, scenario};
 pub struct Reader {
     pub(crate) rows: Range<usize>,
     pub(crate) max_gap: f64,
+    pub(crate) keeps_missing: bool,
     pub(crate) decimal: Option<Decimal>,
     pub(crate) encoding: Option<String>,
     #[cfg_attr(
@@ -36,6 +37,7 @@ impl Default for Reader {
         Self {
             rows: 0..usize::MAX,
             max_gap: 20.0,
+            keeps_missing: false,
             decimal: None,
             encoding: None,
             sheet: None,
@@ -73,6 +75,16 @@ impl Reader {
     pub fn max_gap(self, median_steps: f64) -> Self {
         Self {
             max_gap: median_steps,
+            ..self
+        }
+    }
+
+    /// Keeps a row that lacks only states, and marks them as [missing](occupation::Trajectory::is_missing), or as NaN
+    /// in a warm-up. By default such a row is dropped and its run split.
+    #[must_use]
+    pub fn keep_missing(self, keeps_missing: bool) -> Self {
+        Self {
+            keeps_missing,
             ..self
         }
     }

@@ -14,7 +14,8 @@ use crate::select::{Fields, TimeField};
 use crate::table::{Row, Table};
 use crate::{Clock, Layout, Reader};
 
-/// One run to simulate. It has at least one row, and every number in it is finite.
+/// One run to simulate. It has at least one row, and every number in it is finite, unless the reader
+/// [keeps](Reader::keep_missing) what a warm-up of several rows lacks.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Scenario {
     run: Option<Arc<str>>,
@@ -195,9 +196,11 @@ pub(crate) fn read(
         }
         if draft.rows.len() < warmup {
             for field in &states {
-                draft.states.push(
-                    field.required(row, "the simulation starts from the states in this row")?,
-                );
+                draft.states.push(if reader.keeps_missing && warmup > 1 {
+                    field.number(row)?
+                } else {
+                    field.required(row, "the simulation starts from the states in this row")?
+                });
             }
         }
         draft.rows.push(row.position.row());

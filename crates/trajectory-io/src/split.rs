@@ -6,7 +6,7 @@ use crate::exact::Exact;
 use crate::summary::{RepairKind, Repairs};
 use crate::table::Position;
 
-/// A complete row.
+/// A usable row.
 #[derive(Clone, Copy)]
 pub(crate) struct Sample {
     pub(crate) time: Exact,
@@ -14,7 +14,7 @@ pub(crate) struct Sample {
     pub(crate) run: u32,
     /// Its place among the file's samples.
     pub(crate) index: u32,
-    /// Whether no incomplete row lies between it and the run's previous sample.
+    /// Whether no dropped row lies between it and the run's previous sample.
     pub(crate) continues: bool,
 }
 
@@ -74,10 +74,24 @@ impl<'a> Splitter<'a> {
         for piece in run.chunk_by(|_, next| next.continues) {
             match piece {
                 [alone] => self.repairs.add(RepairKind::LoneRow, alone.position),
+                _ if self.lacks_a_signal(piece) => self.repairs.add_many(
+                    RepairKind::NeverMeasured,
+                    piece[0].position,
+                    None,
+                    piece.len(),
+                ),
                 _ => keep(piece)?,
             }
         }
         Ok(())
+    }
+
+    fn lacks_a_signal(&self, piece: &[Sample]) -> bool {
+        (0..self.width).any(|i| {
+            piece
+                .iter()
+                .all(|sample| sample.values(self.values, self.width)[i].is_nan())
+        })
     }
 
     /// Marks resets and removes repeats. Returns the number of samples that are left at the front.
@@ -94,7 +108,12 @@ impl<'a> Splitter<'a> {
                 let earlier = run[kept - 1];
                 self.repairs.add(RepairKind::RepeatedTime, earlier.position);
                 // A row that was logged twice says nothing against the clock.
-                if earlier.values(self.values, self.width) != sample.values(self.values, self.width)
+                let [before, now] =
+                    [earlier, sample].map(|one| one.values(self.values, self.width));
+                if before
+                    .iter()
+                    .zip(now)
+                    .any(|(a, b)| a != b && !(a.is_nan() && b.is_nan()))
                 {
                     self.stall(sample.position);
                 }

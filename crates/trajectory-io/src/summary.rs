@@ -5,7 +5,7 @@ use std::fmt;
 use crate::error::{counted, quote};
 use crate::table::Position;
 
-/// A reason to split a run or to drop a row.
+/// A reason to split a run, or to drop a row or a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum RepairKind {
@@ -19,6 +19,10 @@ pub enum RepairKind {
     RepeatedTime,
     /// A row was dropped because it was the only one of its run or piece.
     LoneRow,
+    /// A state's cell was empty or NaN, and its row was [kept](crate::Reader::keep_missing).
+    MissingState,
+    /// A row was dropped because one of the states has no value anywhere in its run or piece.
+    NeverMeasured,
 }
 
 /// All the repairs of one kind, and the place of the first.
@@ -73,6 +77,16 @@ impl fmt::Display for Repair {
             RepairKind::RepeatedTime => {
                 write!(f, "dropped {} whose time the next row repeats", of("row"))
             }
+            RepairKind::MissingState => write!(
+                f,
+                "left out {}, and kept the rest of each row",
+                of("missing measurement")
+            ),
+            RepairKind::NeverMeasured => write!(
+                f,
+                "dropped {} of runs in which a measured signal has no value",
+                of("row")
+            ),
             RepairKind::LoneRow => write!(f, "dropped {} left alone in a run", of("row")),
         }?;
         write!(f, "; first in {}, {}", self.file, self.position)?;

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use occupation::Trajectory;
 
 use crate::policy::diagnosis::{LARGE_STEP, MIDDLE, TURN_SLACK, WRAP};
-use crate::signals::{extent, signal};
+use crate::signals::{extent, readings};
 use crate::{Columns, Warning, WarningKind};
 
 /// A warning for each state that wraps around its range, unless it is a declared angle that wraps at 2π.
@@ -26,12 +26,12 @@ pub(crate) fn undeclared_angles(
 
 /// A wrap is a jump across the range, amid small steps that travel it. A spike's neighbours do not.
 fn wrapping(runs: &[Trajectory], state: usize, is_declared: bool, name: &str) -> Option<Warning> {
-    let values = || runs.iter().flat_map(|run| signal(run.states(), state));
+    let values = || runs.iter().flat_map(|run| readings(run, state));
     let (low, high) = extent(values());
     let range = high - low;
     let pairs = runs
         .iter()
-        .flat_map(|run| signal(run.states(), state).zip(signal(run.states(), state).skip(1)));
+        .flat_map(|run| readings(run, state).zip(readings(run, state).skip(1)));
     let mut jumps = 0;
     let mut large = 0;
     let mut travel = 0.0;

@@ -4,21 +4,12 @@ use std::f64::consts::PI;
 
 use super::optimise::Problem;
 use super::trial::Trial;
-use super::windows::moved;
+use super::windows::running_free;
 use crate::policy::hidden as policy;
-use crate::signals::signal;
 
 /// The predictor with an offset for each output whose free-run errors wander. The offsets are its last states.
 pub(super) fn with_offsets(mut trial: Trial, problem: Problem) -> Trial {
-    let simulation = Trial {
-        gain: Vec::new(),
-        ..trial.clone()
-    };
-    let unbounded = Problem {
-        most_growth: f64::INFINITY,
-        ..problem
-    };
-    let Some(paths) = moved(unbounded, &simulation, problem.windows)
+    let Some(paths) = running_free(&trial, problem.windows)
         .filter(|free| {
             free.errors()
                 .iter()
@@ -31,7 +22,7 @@ pub(super) fn with_offsets(mut trial: Trial, problem: Problem) -> Trial {
     for output in 0..trial.network.outputs() {
         let errors: Vec<f64> = paths
             .iter()
-            .flat_map(|path| signal(&path.errors, output))
+            .flat_map(|path| path.errors_of(output))
             .collect();
         if let Some(size) = wander(&errors).filter(|_| trial.n() < super::MOST_STATES) {
             trial = trial.with_more_states(1);

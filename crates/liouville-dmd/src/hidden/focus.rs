@@ -12,8 +12,8 @@ use super::linear;
 use super::optimise::{Fit, Problem};
 use super::race::Race;
 use super::start::{gram, regress};
-use super::trial::{Timing, Trial};
-use super::windows::moved;
+use super::trial::Timing;
+use super::windows::running_free;
 use crate::Result;
 use crate::linalg::eigenvalues;
 use crate::policy::hidden as policy;
@@ -64,18 +64,7 @@ impl Signs {
             return false;
         }
         let error = simulation.expected_error();
-        let free = moved(
-            Problem {
-                windows,
-                most_growth: f64::INFINITY,
-                share: 1.0,
-            },
-            &Trial {
-                gain: Vec::new(),
-                ..predictor.trial.clone()
-            },
-            windows,
-        );
+        let free = running_free(&predictor.trial, windows);
         let free_error = free.map_or(f64::INFINITY, |fit| (fit.log_error() / 2.0).exp());
         // The bias of feedback goes with the square of the error, so a simulation that explains most has little.
         let margin = if simulation.trial.is_linear() && !self.has_feedback {

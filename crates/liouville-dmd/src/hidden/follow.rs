@@ -31,7 +31,7 @@ impl Latent {
                 .round();
             measured.row_mut(angle).add_scalar_mut(-TAU * turns);
         }
-        let run = self.units.standardise(&Trajectory::new(
+        let run = self.units.standardise(&run.with_values(
             run.times().to_vec(),
             measured,
             run.inputs().clone(),

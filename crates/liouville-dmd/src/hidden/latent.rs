@@ -61,7 +61,7 @@ impl Units {
             .iter()
             .map(|t| (t - run.times()[0]) / self.step)
             .collect();
-        Ok(Trajectory::new(
+        Ok(run.with_values(
             times,
             rows(run.states(), &self.outputs),
             rows(run.inputs(), &self.inputs),

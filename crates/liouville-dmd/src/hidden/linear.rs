@@ -35,13 +35,14 @@ impl Ladder {
         for more in (1..=2).filter(|&more| more <= n) {
             let grown = match n - more {
                 0 if is_simulation => {
-                    let measured = |window: &state_estimation::Window| Path {
-                        states: nalgebra::DMatrix::zeros(0, window.len()),
-                        errors: window
-                            .run()
-                            .states()
-                            .columns_range(window.samples())
-                            .into_owned(),
+                    let measured = |window: &state_estimation::Window| {
+                        Path::of_errors(
+                            window
+                                .run()
+                                .states()
+                                .columns_range(window.samples())
+                                .into_owned(),
+                        )
                     };
                     let paths: Vec<Path> = windows.iter().map(measured).collect();
                     with_mode(&constant(windows, &self.timing), windows, &paths, more == 2)

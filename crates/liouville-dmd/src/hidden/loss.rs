@@ -1,11 +1,11 @@
 //! Huber's loss: the square of an ordinary error, and only a multiple of a glitch.
 
-use nalgebra::DMatrix;
 use state_estimation::Residuals;
+
+use super::predict::Path;
 
 use crate::least_squares::evidence::redundancy;
 use crate::policy::hidden as policy;
-use crate::signals::signal;
 
 /// How one output's errors count.
 #[derive(Debug, Clone, Copy)]
@@ -56,18 +56,16 @@ impl Loss {
 
 /// The mean square, with a floor below which nothing is worth a richer model.
 pub(super) fn mean_square(residuals: &Residuals) -> f64 {
-    residuals.mean_square() + policy::LEAST_ERROR.powi(2)
+    // An output may have no measurement in some windows, and `max` takes that NaN to zero.
+    residuals.mean_square().max(0.0) + policy::LEAST_ERROR.powi(2)
 }
 
 /// The statistics of one output's errors in some windows, each shrunk by the loss that those statistics give.
-pub(super) fn residuals<'e>(
-    errors: impl Iterator<Item = &'e DMatrix<f64>> + Clone,
-    output: usize,
-) -> Residuals {
+pub(super) fn residuals(paths: &[Path], output: usize) -> Residuals {
     let under = |loss: Loss| {
-        let each = errors
-            .clone()
-            .map(|errors| Residuals::of(signal(errors, output).map(|error| loss.shrunk(error))));
+        let each = paths
+            .iter()
+            .map(|path| Residuals::of(path.errors_of(output).map(|error| loss.shrunk(error))));
         each.fold(Residuals::default(), |a, b| a + b)
     };
     let mut residuals = under(Loss::SQUARES);
@@ -90,8 +88,8 @@ mod tests {
     #[test]
     fn a_glitch_counts_little_and_a_burst_in_full() {
         let share = |errors: DMatrix<f64>| {
-            super::residuals([&errors].into_iter(), 0).mean_square() * 1000.0
-                / errors.norm_squared()
+            let squares = errors.norm_squared();
+            super::residuals(&[super::Path::of_errors(errors)], 0).mean_square() * 1000.0 / squares
         };
         let mut random = Random(1);
         let glitch = DMatrix::from_fn(1, 1000, |_, k| if k == 500 { 100.0 } else { random.next() });

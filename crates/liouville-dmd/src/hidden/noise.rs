@@ -9,7 +9,7 @@ pub(crate) struct Noise {
     /// The standard deviation of each part.
     pub(crate) white: f64,
     pub(crate) slow: f64,
-    /// The correlation of s from one sample to the next.
+    /// The correlation of s from one measurement to the next.
     pub(crate) memory: f64,
 }
 
@@ -20,8 +20,12 @@ impl Noise {
             // Half the mean square change over a lag is what the covariance has lost by then.
             let mean = |lag: usize, term: fn(f64, f64) -> f64| {
                 let terms = paths.iter().flat_map(|path| {
-                    let error = move |k: usize| path.errors[(output, k)];
-                    (lag..path.errors.ncols()).map(move |k| term(error(k), error(k - lag)))
+                    let errors = path.errors_of(output);
+                    errors
+                        .clone()
+                        .skip(lag)
+                        .zip(errors)
+                        .map(move |(now, before)| term(now, before))
                 });
                 let (sum, count) =
                     terms.fold((0.0, 0.0), |(sum, count), term| (sum + term, count + 1.0));
@@ -104,10 +108,7 @@ mod tests {
             slow = 0.9 * slow + 0.19_f64.sqrt() * unit();
             slow + 0.5 * unit()
         });
-        let found = Noise::of(&[Path {
-            states: DMatrix::zeros(0, 0),
-            errors,
-        }])[0];
+        let found = Noise::of(&[Path::of_errors(errors)])[0];
         let misses = [
             found.white - NOISE.white,
             found.slow - NOISE.slow,

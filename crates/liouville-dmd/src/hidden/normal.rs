@@ -27,6 +27,7 @@ pub(super) struct Weights {
 pub(super) struct Normal {
     pub(super) folds: Vec<DMatrix<f64>>,
     windows: Vec<Eliminated>,
+    keeps_rows: bool,
 }
 
 /// What is kept of one window.
@@ -59,13 +60,13 @@ impl Normal {
             let mut normal = Self {
                 folds: vec![DMatrix::zeros(size, size); folds],
                 windows: Vec::new(),
+                keeps_rows,
             };
             for &((window, start), offset) in items {
                 let ends: Vec<usize> = (1..=folds)
                     .map(|fold| (fold * total / folds).saturating_sub(offset))
                     .collect();
-                let ends = (ends.as_slice(), keeps_rows);
-                normal.add(trial, window, start, parameters, weights, ends)?;
+                normal.add(trial, window, start, parameters, weights, &ends)?;
             }
             Some(normal)
         };
@@ -136,9 +137,9 @@ impl Normal {
         start: &DVector<f64>,
         parameters: &[Parameter],
         weights: &Weights,
-        (ends, keeps_rows): (&[usize], bool),
+        ends: &[usize],
     ) -> Option<()> {
-        let (count, n) = (parameters.len(), trial.n());
+        let (count, n, keeps_rows) = (parameters.len(), trial.n(), self.keeps_rows);
         let mut gram = DMatrix::zeros(count + n + 1, count + n + 1);
         for i in 0..n {
             gram[(count + i, count + i)] = weights.start;

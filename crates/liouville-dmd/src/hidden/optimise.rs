@@ -34,7 +34,7 @@ pub(super) struct Fit {
 
 impl Fit {
     pub(super) fn new(trial: Trial, paths: &[Path]) -> Self {
-        let of_output = |output| loss::residuals(paths.iter().map(|path| &path.errors), output);
+        let of_output = |output| loss::residuals(paths, output);
         Self {
             residuals: (0..trial.network.outputs()).map(of_output).collect(),
             trial,
@@ -57,6 +57,11 @@ impl Fit {
             .iter()
             .map(|residuals| mean_square(residuals).ln());
         each.sum::<f64>() / self.residuals.len() as f64
+    }
+
+    /// The number of errors.
+    pub(super) fn measurements(&self) -> usize {
+        self.residuals.iter().map(Residuals::count).sum()
     }
 
     /// How many errors are worth one independent one.

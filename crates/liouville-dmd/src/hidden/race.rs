@@ -62,10 +62,7 @@ impl Race<'_> {
             .map(|fit| self.problem.score(fit))
             .collect();
 
-        let promise = |fit: &Fit| {
-            fit.score()
-                - (policy::OPTIMISM_WEIGHT - policy::EARLY_OPTIMISM_WEIGHT) * fit.optimism.ln()
-        };
+        let promise = |fit: &Fit| fit.score_with(policy::EARLY_OPTIMISM_WEIGHT);
         fits.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
         let mut seen = [0; super::MOST_STATES + 1];
         let rank = |fit: Fit| {

@@ -15,9 +15,14 @@ impl Fit {
 
     /// What candidates are ranked by: the cross-validated log error, and a price for what it overlooks.
     pub(super) fn score(&self) -> f64 {
+        self.score_with(policy::OPTIMISM_WEIGHT)
+    }
+
+    /// The score with another weight on its optimism.
+    pub(super) fn score_with(&self, optimism_weight: f64) -> f64 {
         let share = (self.trial.parameters().len() + self.trial.n() * self.trial.starts.len())
             as f64
-            / (self.residuals[0].count() * self.residuals.len()) as f64;
+            / self.measurements() as f64;
 
         let lateness: f64 = self
             .trial
@@ -27,7 +32,7 @@ impl Fit {
             .map(|delay| (delay / policy::SHORT_DELAY).ln_1p())
             .sum();
         self.credited_error()
-            + (self.optimism.powf(policy::OPTIMISM_WEIGHT) + self.warmup_loss - 1.0).ln()
+            + (self.optimism.powf(optimism_weight) + self.warmup_loss - 1.0).ln()
             + policy::PARAMETER_PRICE * share
             + policy::DELAY_PRICE * lateness
     }
@@ -88,8 +93,7 @@ impl Problem<'_> {
     /// Akaike's rule. The optimism alone is too rough, as the best of many starts may owe its place to a low one.
     pub(super) fn supports(&self, fit: &Fit, other: &Fit) -> bool {
         let extra = fit.trial.parameters().len() as f64 - other.trial.parameters().len() as f64;
-        let independent = (self.samples() * fit.residuals.len()) as f64
-            / fit.redundancy().min(policy::MOST_REDUNDANCY);
+        let independent = fit.measurements() as f64 / fit.redundancy().min(policy::MOST_REDUNDANCY);
         other.credited_error() - fit.credited_error() > 2.0 * self.exposure() * extra / independent
     }
 

@@ -68,7 +68,12 @@ pub(super) fn best_start(
         pass(trial, window, start, Some(jacobian))?;
         let per_sample = (n + 1) * noise.len();
         for place in 0..per_sample {
-            noise[place / (n + 1)].whiten(rows[place..].iter_mut().step_by(per_sample));
+            let output = place / (n + 1);
+            let column = window
+                .samples()
+                .zip(rows[place..].iter_mut().step_by(per_sample));
+            let measured = column.filter(|(k, _)| !window.run().is_missing(output, *k));
+            noise[output].whiten(measured.map(|(_, entry)| entry));
         }
         for (i, x) in start.iter().enumerate() {
             let row = (0..n).map(|j| f64::from(i == j)).chain([-x]);

@@ -108,3 +108,20 @@ pub(super) fn moved(problem: Problem, trial: &Trial, own: &[Window]) -> Option<F
     }
     problem.evaluate(fit.trial)
 }
+
+/// A predictor as a simulation of its windows, from the best starts for that.
+pub(super) fn running_free(predictor: &Trial, windows: &[Window]) -> Option<Fit> {
+    let problem = Problem {
+        windows,
+        most_growth: f64::INFINITY,
+        share: 1.0,
+    };
+    moved(
+        problem,
+        &Trial {
+            gain: Vec::new(),
+            ..predictor.clone()
+        },
+        windows,
+    )
+}

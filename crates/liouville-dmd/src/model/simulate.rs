@@ -182,7 +182,8 @@ impl Model {
     }
 
     /// As [`simulate_sampled`](Self::simulate_sampled), starting from the `measured` states at the first
-    /// times. A Kalman smoother estimates the state over those, and the model runs free from the last.
+    /// times. A Kalman smoother estimates the state over those, and the model runs free from the last. NaN
+    /// marks a measurement that is missing.
     ///
     /// # Errors
     /// As [`simulate_sampled`](Self::simulate_sampled), or if there are fewer measured samples than the

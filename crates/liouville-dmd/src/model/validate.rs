@@ -1,5 +1,7 @@
 //! A model against measured runs.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 use occupation::{Trajectory, common_shape};
 use rayon::prelude::*;
@@ -45,8 +47,8 @@ impl Validation {
         &self.scores
     }
 
-    /// For each run, predicted minus measured states. Warm-up samples, and those that a stopped simulation
-    /// did not reach, are NaN.
+    /// For each run, predicted minus measured states. Warm-up samples, missing measurements, and samples that a
+    /// stopped simulation did not reach are NaN.
     pub fn errors(&self) -> &[DMatrix<f64>] {
         &self.errors
     }
@@ -124,7 +126,7 @@ impl Validator<'_> {
             let (run, first) = (&runs[r], start - warmup);
             let samples = first..run.samples().min(start + horizon);
             model.predict_range(
-                &run.states().columns(first, warmup).into_owned(),
+                &warmup_rows(run, first..start),
                 samples,
                 run.times(),
                 run.inputs(),
@@ -136,15 +138,21 @@ impl Validator<'_> {
             .iter()
             .map(|run| DMatrix::from_element(k, run.samples(), f64::NAN))
             .collect();
-        let (mut squares, mut counts) = (DMatrix::<f64>::zeros(k, horizon), vec![0.0; horizon]);
+        let (mut squares, mut counts) = (
+            DMatrix::<f64>::zeros(k, horizon),
+            DMatrix::<f64>::zeros(k, horizon),
+        );
         let (mut stops, mut left_coverage) = (Vec::new(), false);
         for (&(r, start), simulation) in starts.iter().zip(simulations) {
             let simulation = simulation?;
             stops.extend(simulation.stop().map(|stop| (r, *stop)));
             left_coverage |= simulation.first_outside().is_some();
             for (lead, predicted) in simulation.outputs().column_iter().skip(warmup).enumerate() {
-                counts[lead] += 1.0;
                 for (i, &measured) in runs[r].state(start + lead).iter().enumerate() {
+                    if runs[r].is_missing(i, start + lead) {
+                        continue;
+                    }
+                    counts[(i, lead)] += 1.0;
                     let error = predicted[i] - measured;
                     let error = if model.measured_angles().contains(&i) {
                         wrap(error)
@@ -159,9 +167,7 @@ impl Validator<'_> {
         let scores = (0..k)
             .map(|i| score(runs, &errors, i, model.measured_angles().contains(&i)))
             .collect();
-        let rmse_by_lead = DMatrix::from_fn(k, horizon, |i, lead| {
-            (squares[(i, lead)] / counts[lead]).sqrt()
-        });
+        let rmse_by_lead = squares.component_div(&counts).map(f64::sqrt);
         Ok(Validation {
             scores,
             errors,
@@ -170,6 +176,20 @@ impl Validator<'_> {
             left_coverage,
         })
     }
+}
+
+/// The measurements at some samples. A signal that has none there is interpolated from those around.
+fn warmup_rows(run: &Trajectory, samples: Range<usize>) -> DMatrix<f64> {
+    let mut rows = run.states().columns_range(samples.clone()).into_owned();
+    for (i, mut row) in rows.row_iter_mut().enumerate() {
+        let missing: Vec<usize> = samples.clone().filter(|&k| run.is_missing(i, k)).collect();
+        if missing.len() < samples.len() {
+            missing
+                .iter()
+                .for_each(|k| row[k - samples.start] = f64::NAN);
+        }
+    }
+    rows
 }
 
 fn score(runs: &[Trajectory], errors: &[DMatrix<f64>], state: usize, is_angle: bool) -> Score {

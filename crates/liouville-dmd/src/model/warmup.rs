@@ -31,7 +31,22 @@ impl Model {
             measured.nrows(),
             self.system().output.len(),
         )?;
-        check_finite("the warm-up states", measured.as_slice())?;
+        let given: Vec<f64> = measured
+            .iter()
+            .copied()
+            .filter(|value| !value.is_nan())
+            .collect();
+        check_finite("the warm-up states", &given)?;
+        if let Some(state) = measured
+            .row_iter()
+            .position(|row| warmup > 0 && row.iter().all(|value| value.is_nan()))
+        {
+            let name = &self.columns.states()[state];
+            return Err(setting(
+                "warmup",
+                format!("`{name}` is missing in all {warmup} row(s); give more"),
+            ));
+        }
         let least = if self.has_hidden_states() {
             2
         } else {
@@ -89,7 +104,10 @@ impl Model {
         if self.has_hidden_states() {
             // Such a model keeps to the turn of its own data.
             for &angle in self.measured_angles() {
-                let turns = ((measured[(angle, 0)] - outputs[(angle, 0)]) / TAU).round();
+                let turns = (0..warmup)
+                    .map(|k| ((measured[(angle, k)] - outputs[(angle, k)]) / TAU).round())
+                    .find(|turns| !turns.is_nan())
+                    .unwrap_or(0.0);
                 outputs.row_mut(angle).add_scalar_mut(TAU * turns);
             }
         }
@@ -127,7 +145,7 @@ impl Model {
             };
         }
         let padded = |i, k: usize| measured[(i, kept[k].clamp(first, end - 1) - first)];
-        let run = [Trajectory::new(
+        let run = [Trajectory::with_missing(
             kept.iter().map(|&k| times[k]).collect(),
             DMatrix::from_fn(measured.nrows(), kept.len(), padded),
             inputs.select_columns(&kept),

@@ -19,7 +19,7 @@ use rkhs_kernels::{AnyKernel, VectorKernel};
 use crate::error::{check_ridge, setting};
 
 use crate::model::{Core, Coverage};
-use crate::signals::total_samples;
+use crate::signals::{complete, total_samples};
 use crate::system::{
     Dynamics, Landmarks, Layout, Part, Predictor, Scaling, Sections, StateSpace, Weights,
 };
@@ -221,6 +221,7 @@ impl Paper {
     /// # Errors
     /// As [`operator`](Self::operator), or if the names do not match the runs.
     pub fn fit(&self, runs: &[Trajectory]) -> Result<Model> {
+        let runs = &*complete(runs)?;
         let (n, m) = common_shape(runs)?;
         let columns = Columns::or_numbered(self.columns.as_ref(), n, m, 1)?;
         let survey = || {

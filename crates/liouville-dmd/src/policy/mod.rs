@@ -45,12 +45,22 @@ pub(crate) mod spikes {
     pub(crate) const MEDIAN_STEPS: f64 = 5.0;
     /// And this share of the range, which a flickering last digit does not.
     pub(crate) const SHARE_OF_RANGE: f64 = 0.05;
+    /// A sensor that is no state can answer a pulse of an input at once, so only its wild spikes count.
+    pub(crate) const SHARE_OF_SENSOR_RANGE: f64 = 1.0;
     /// That range leaves out this share of the values at each end, where the spikes are.
     pub(crate) const STATE_TAIL: f64 = 0.01;
     /// An input's range leaves out more, since a fault code may be frequent.
     pub(crate) const INPUT_TAIL: f64 = 0.1;
     /// A fault code, such as −9999, lies this many ranges out. Real pulses come nearer.
     pub(crate) const FAULT_RANGES: f64 = 200.0;
+}
+
+/// Missing measurements.
+pub(crate) mod gaps {
+    /// A sensor is out if it is silent for this many of the slowest one's intervals, as the reader takes a gap in time.
+    pub(crate) const OUTAGE: usize = 20;
+    /// A stretch of this many rows holds the whole stencil of the finest quadrature.
+    pub(crate) const LONG_STRETCH: usize = 12;
 }
 
 /// The terms on offer, and their penalties in χ².

@@ -151,6 +151,10 @@ impl System for Evaluation<'_> {
         variances
     }
 
+    fn variance_if_unmeasured(&self, state: usize) -> f64 {
+        (2.0 * self.system.dynamics.scaling().states[state].scale).powi(2)
+    }
+
     /// The first measurement, and the slope of a chord from it.
     fn initial_state(&self, window: &Window, noise: &Noise, x: &mut [f64]) {
         let dynamics = &self.system.dynamics;

@@ -94,7 +94,10 @@ impl Args {
     pub(crate) fn run(self) -> Outcome {
         let layout = self.columns.layout()?;
         files::check_output(&self.output, &self.files)?;
-        let data = self.read.runs(&self.files, &layout)?;
+        let data = match self.method {
+            Method::Auto => self.read.runs(&self.files, &layout)?,
+            Method::Paper => self.read.complete_runs(&self.files, &layout)?,
+        };
         let runs = data.trajectories();
         let columns = files::columns_of(data.layout());
         let as_typed = files::columns_of(&layout);

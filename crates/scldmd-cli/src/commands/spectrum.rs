@@ -89,7 +89,7 @@ impl Args {
             renderer(path)?;
             files::check_output(path, &self.files)?;
         }
-        let data = self.read.runs(&self.files, &layout)?;
+        let data = self.read.complete_runs(&self.files, &layout)?;
         let states = data.layout().states();
         let x0 = values::one_each("--x0", &self.prediction.x0, states)?;
         let spectrum = self.spectrum(&data)?;

@@ -64,7 +64,12 @@ impl Args {
         let predicted: usize = validation
             .errors()
             .iter()
-            .map(|errors| errors.row(0).iter().filter(|e| !e.is_nan()).count())
+            .map(|errors| {
+                errors
+                    .column_iter()
+                    .filter(|sample| sample.iter().any(|e| !e.is_nan()))
+                    .count()
+            })
             .sum();
         let how = self.horizon.map_or("in free run".into(), |samples| {
             format!("up to {samples} ahead")

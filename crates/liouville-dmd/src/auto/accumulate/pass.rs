@@ -71,6 +71,16 @@ fn add_regression(
     totals: &mut Totals,
 ) -> Result<()> {
     let pilot = choices.pilot.dynamics();
+    let parts = windows.iter().flat_map(|window| {
+        choices
+            .cleaner
+            .gaps
+            .for_regression(window, pilot.layout().order())
+    });
+    let windows = &parts.collect::<Vec<_>>();
+    if windows.is_empty() {
+        return Ok(());
+    }
     let states = &choices.state_estimator.states(windows)?;
     totals.coverage.extend(
         pilot,

@@ -26,9 +26,9 @@ pub(super) struct HeldBackTest<'a> {
     variances: Vec<f64>,
 }
 
-/// Each output's sum of normalised squared errors, and how many samples that is over.
+/// Each output's sum of normalised squared errors and their number, over so many samples.
 struct Squares {
-    sums: Vec<f64>,
+    sums: Vec<(f64, f64)>,
     count: usize,
 }
 
@@ -67,9 +67,10 @@ impl<'a> HeldBackTest<'a> {
         let (long, short): (Vec<_>, Vec<_>) = each.collect::<Result<_>>()?;
         let count = |all: &[Squares]| all.iter().map(|squares| squares.count).sum::<usize>() as f64;
         let nrmse = |all: &[Squares]| -> Vec<f64> {
-            let sum = |i: usize| all.iter().map(|squares| squares.sums[i]).sum::<f64>();
+            let sum = |i: usize| all.iter().map(|squares| squares.sums[i].0).sum::<f64>();
+            let number = |i: usize| all.iter().map(|squares| squares.sums[i].1).sum::<f64>();
             (0..self.variances.len())
-                .map(|i| (sum(i) / count(all).max(1.0)).sqrt())
+                .map(|i| (sum(i) / number(i).max(1.0)).sqrt())
                 .collect()
         };
         let mean_log = |errors: Vec<f64>| {
@@ -107,7 +108,7 @@ impl<'a> HeldBackTest<'a> {
         // The filter needs some samples to find the state behind the noise.
         let first = part.max(predictor.dynamics().layout().order() - 1);
         let mut run_free = |horizon: usize| {
-            let mut sums = vec![0.0; self.variances.len()];
+            let mut sums = vec![(0.0, 0.0); self.variances.len()];
             let mut x = vec![0.0; n];
             for t in first..window.len() - 1 {
                 if (t - first).is_multiple_of(horizon) {
@@ -115,9 +116,14 @@ impl<'a> HeldBackTest<'a> {
                 }
                 flow.advance(window, t, &mut input, &mut x);
                 for (i, measured) in window.measurement(t + 1).iter().enumerate() {
+                    if window.run().is_missing(i, window.samples().start + t + 1) {
+                        continue;
+                    }
                     let error = x[i] - measured;
                     // `min` also turns a diverged run's NaN into the worst error.
-                    sums[i] += (error * error / self.variances[i]).min(policy::WORST_ERROR.powi(2));
+                    sums[i].0 +=
+                        (error * error / self.variances[i]).min(policy::WORST_ERROR.powi(2));
+                    sums[i].1 += 1.0;
                 }
             }
             Squares {

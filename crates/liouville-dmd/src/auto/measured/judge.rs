@@ -1,11 +1,11 @@
 //! One measure of error for models of any kind.
 
-use nalgebra::DMatrix;
 use occupation::Trajectory;
 
 use crate::Model;
 use crate::hidden::Units;
 use crate::policy::hidden as policy;
+use crate::signals::with_inputs;
 use crate::system::Span;
 
 /// Scores any model by its free runs, on a bounded part of the data.
@@ -59,7 +59,7 @@ impl<'a> Judge<'a> {
                     piece.input(last + self.warmup - k)[j]
                 }
             });
-            Trajectory::new(piece.times().to_vec(), piece.states().clone(), inputs).ok()
+            with_inputs(piece, inputs).ok()
         };
         let probes: Vec<_> = self
             .pieces(self.warmup + horizon, policy::JUDGED_SAMPLES)
@@ -83,14 +83,7 @@ impl<'a> Judge<'a> {
         let all: Vec<_> = self.runs.iter().flat_map(starts).collect();
         let count = samples.div_ceil(len).min(policy::JUDGED_RUNS);
         let piece = |&(run, start): &(&Trajectory, usize)| {
-            let samples = start..run.samples().min(start + len);
-            let cut = |values: &DMatrix<f64>| values.columns_range(samples.clone()).into_owned();
-            Trajectory::new(
-                run.times()[samples.clone()].to_vec(),
-                cut(run.states()),
-                cut(run.inputs()),
-            )
-            .ok()
+            run.slice(start..run.samples().min(start + len)).ok()
         };
         all.iter()
             .step_by(all.len().div_ceil(count).max(1))

@@ -1,5 +1,6 @@
 //! From the logs to what the later stages work on: clean windows, units, and a dictionary of terms.
 
+mod gaps;
 mod scaling;
 mod spikes;
 mod split;
@@ -7,6 +8,7 @@ mod velocity;
 
 use std::borrow::Cow;
 
+use gaps::Gaps;
 use occupation::{Trajectory, common_shape};
 use serde::{Deserialize, Serialize};
 use spikes::SpikeFilter;
@@ -19,18 +21,20 @@ use super::regression::Segments;
 use crate::dictionary::{Dictionary, Structure, choose_landmarks};
 use crate::model::Coverage;
 use crate::policy::data as policy;
+use crate::policy::spikes::{SHARE_OF_RANGE, SHARE_OF_SENSOR_RANGE};
 use crate::signals::{total_samples, unwrapped};
 use crate::system::{Dynamics, Landmarks, Layout, Scaling};
 use crate::{Columns, Error, Result, Warning, diagnose};
 
-/// Unwraps angles and drops spikes.
+/// Unwraps angles, and drops spikes and blackouts.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Cleaner {
     angles: Vec<usize>,
     spikes: SpikeFilter,
+    pub(super) gaps: Gaps,
 }
 
-/// Runs with continuous angles, split at their spikes.
+/// Runs with continuous angles, and without their glitches.
 pub(super) struct CleanRuns<'a> {
     pub(super) runs: Cow<'a, [Trajectory]>,
     /// As they were logged.
@@ -54,7 +58,7 @@ impl Cleaner {
     ) -> Result<CleanRuns<'a>> {
         let (runs, spikes) = self.spikes.apply(continuous)?;
         Ok(CleanRuns {
-            runs,
+            runs: self.gaps.without_blackouts(runs)?,
             logged,
             spikes,
         })
@@ -76,9 +80,15 @@ pub(super) fn clean<'a>(settings: &Auto, runs: &'a [Trajectory]) -> Result<Clean
     let columns = Columns::or_numbered(settings.columns.as_ref(), outputs, inputs, layout.order())?;
     let structure = settings.knowledge.resolve(&layout, inputs)?;
     let continuous = unwrapped(runs, layout.angles())?;
+    let least_spike = if settings.measured {
+        SHARE_OF_SENSOR_RANGE
+    } else {
+        SHARE_OF_RANGE
+    };
     let cleaner = Cleaner {
+        gaps: Gaps::of(runs),
         angles: layout.angles().to_vec(),
-        spikes: SpikeFilter::new(&continuous, settings.measured),
+        spikes: SpikeFilter::new(&continuous, least_spike),
     };
     Ok(Cleaned {
         data: cleaner.drop_spikes(runs, continuous)?,
@@ -146,7 +156,10 @@ pub(super) fn prepare<'a>(settings: &Auto, cleaned: &'a Cleaned<'a>) -> Result<P
 
     let samples =
         (policy::REGRESSION_SAMPLES_PER_STATE * layout.n().max(2)).min(policy::MOST_SAMPLES);
-    let windows = split.segments(layout.order(), samples);
+    let windows = split.segments(layout.order(), samples, cleaned.cleaner.gaps);
+    if windows.is_empty() {
+        return Err(Error::TooLittleData { found: 0, needed });
+    }
     let measured = Scaling::of(&data.runs);
     let state_estimator = StateEstimator::new(layout, &windows, measured.step);
     let states = state_estimator.states(&windows)?;

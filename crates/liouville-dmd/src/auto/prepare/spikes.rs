@@ -2,13 +2,15 @@
 //! the basis and enter the regressors.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use occupation::Trajectory;
 use serde::{Deserialize, Serialize};
 
+use super::gaps::between;
 use crate::Result;
 use crate::policy::spikes as policy;
-use crate::signals::{signal, total_samples};
+use crate::signals::{measured_samples, signal, total_samples};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct SpikeFilter {
@@ -33,10 +35,8 @@ fn inner_range(mut values: Vec<f64>, tail: f64) -> (f64, f64) {
 }
 
 impl SpikeFilter {
-    /// A sensor can answer a pulse of an input at once, and the fit to `sensors` has a robust loss. So of their
-    /// spikes only the wild ones are dropped.
-    pub(super) fn new(runs: &[Trajectory], sensors: bool) -> Self {
-        let share = if sensors { 1.0 } else { policy::SHARE_OF_RANGE };
+    /// The filter whose spikes exceed this `share` of their signal's range.
+    pub(super) fn new(runs: &[Trajectory], share: f64) -> Self {
         let stride = total_samples(runs).div_ceil(policy::SAMPLES) | 1;
         let intervals = runs
             .iter()
@@ -74,59 +74,56 @@ impl SpikeFilter {
         self.steps.len() == outputs && self.bounds.len() == inputs
     }
 
-    /// The runs split at their spikes, and the number of those.
+    /// The runs with each spike of a signal as missing, and split at each fault code; and how many those are.
     pub(super) fn apply<'a>(
         &self,
         runs: Cow<'a, [Trajectory]>,
     ) -> Result<(Cow<'a, [Trajectory]>, usize)> {
-        let spikes_of = |run: &Trajectory| {
-            (0..run.samples())
-                .filter(|&k| self.is_spike(run, k))
-                .collect()
+        let glitches = |run: &Trajectory| {
+            let spikes: Vec<_> = (0..self.steps.len())
+                .flat_map(|signal| self.spikes(run, signal))
+                .collect();
+            let codes = (0..run.samples()).filter(|&k| self.is_fault_code(run, k));
+            (spikes, codes.map(|k| k..k + 1).collect::<Vec<_>>())
         };
-        let spikes: Vec<Vec<usize>> = runs.iter().map(spikes_of).collect();
-        let count = spikes.iter().map(Vec::len).sum();
+        let found: Vec<_> = runs.iter().map(glitches).collect();
+        let mut count = 0;
+        for (spikes, codes) in &found {
+            let samples = spikes
+                .iter()
+                .map(|spike| spike.1)
+                .chain(codes.iter().map(|code| code.start));
+            count += samples.collect::<BTreeSet<_>>().len();
+        }
         if count == 0 {
             return Ok((runs, 0));
         }
         let mut pieces = Vec::new();
-        for (run, spikes) in runs.iter().zip(spikes) {
-            let mut start = 0;
-            for end in spikes.into_iter().chain([run.samples()]) {
-                if end >= start + 2 {
-                    pieces.push(run.slice(start..end)?);
-                }
-                start = end + 1;
+        for (run, (spikes, codes)) in runs.iter().zip(found) {
+            let mut states = run.measurements();
+            spikes
+                .into_iter()
+                .for_each(|spike| states[spike] = f64::NAN);
+            let mended =
+                Trajectory::with_missing(run.times().to_vec(), states, run.inputs().clone())?;
+            for samples in between(0..run.samples(), &codes) {
+                pieces.push(mended.slice(samples)?);
             }
         }
         Ok((Cow::Owned(pieces), count))
     }
 
-    fn is_spike(&self, run: &Trajectory, k: usize) -> bool {
-        let has_neighbours = run.samples() > policy::NEIGHBOURS;
-        self.is_fault_code(run, k)
-            || has_neighbours && (0..self.steps.len()).any(|i| self.leaps(run, k, i))
-    }
-
-    /// Whether a signal leaps away at sample k and back, or at a run's end only one of the two.
-    fn leaps(&self, run: &Trajectory, k: usize, signal: usize) -> bool {
-        let times = run.times();
-        let last = run.samples() - 1;
-        let x = |j: usize| run.state(j)[signal];
-        let before = if k == 0 { 1 } else { k - 1 };
-        let after = if k == last { k - 1 } else { k + 1 };
-        let out = x(k) - x(before);
-        let back = x(k) - x(after);
-        if out.abs().min(back.abs()) <= self.steps[signal] || (out > 0.0) != (back > 0.0) {
-            return false;
-        }
-        let speed = |a: usize, b: usize| ((x(a) - x(b)) / (times[a] - times[b])).abs();
-        let around = k.saturating_sub(policy::NEIGHBOURS)..(k + policy::NEIGHBOURS).min(last);
-        let usual = around
-            .filter(|&j| j != k && j + 1 != k)
-            .map(|j| speed(j, j + 1))
-            .reduce(f64::max);
-        usual.is_some_and(|usual| speed(k, before).min(speed(k, after)) > policy::CONTRAST * usual)
+    /// The entries of the run's states at which one signal has a spike.
+    fn spikes(&self, run: &Trajectory, signal: usize) -> Vec<(usize, usize)> {
+        let samples: Vec<usize> = measured_samples(run, signal).collect();
+        let point = |j: usize| (run.times()[samples[j]], run.state(samples[j])[signal]);
+        (0..samples.len())
+            .filter(|&j| {
+                samples.len() > policy::NEIGHBOURS
+                    && leaps(point, j, samples.len() - 1, self.steps[signal])
+            })
+            .map(|j| (signal, samples[j]))
+            .collect()
     }
 
     /// Whether an input has a wild value at sample k alone. A real pulse of that size would move the states.
@@ -145,4 +142,22 @@ impl SpikeFilter {
             && !is_wild(k + 1)
             && (0..self.steps.len()).all(is_calm)
     }
+}
+
+/// Whether a signal, of which `point` gives each time and value up to the `last`, leaps away at k and back by more
+/// than `least_step`. At an end it does only one of the two.
+fn leaps(point: impl Fn(usize) -> (f64, f64), k: usize, last: usize, least_step: f64) -> bool {
+    let before = if k == 0 { 1 } else { k - 1 };
+    let after = if k == last { k - 1 } else { k + 1 };
+    let [out, back] = [before, after].map(|j| point(k).1 - point(j).1);
+    if out.abs().min(back.abs()) <= least_step || (out > 0.0) != (back > 0.0) {
+        return false;
+    }
+    let speed = |a: usize, b: usize| ((point(a).1 - point(b).1) / (point(a).0 - point(b).0)).abs();
+    let around = k.saturating_sub(policy::NEIGHBOURS)..(k + policy::NEIGHBOURS).min(last);
+    let usual = around
+        .filter(|&j| j != k && j + 1 != k)
+        .map(|j| speed(j, j + 1))
+        .reduce(f64::max);
+    usual.is_some_and(|usual| speed(k, before).min(speed(k, after)) > policy::CONTRAST * usual)
 }

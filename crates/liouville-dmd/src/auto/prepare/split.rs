@@ -3,6 +3,7 @@
 use occupation::Trajectory;
 use state_estimation::Window;
 
+use super::Gaps;
 use crate::policy::data as policy;
 use crate::signals::{extent, golden};
 
@@ -65,10 +66,11 @@ impl<'a> Split<'a> {
     }
 
     /// About this many samples of the training windows, in short pieces that cover them evenly.
-    pub(super) fn segments(&self, order: usize, samples: usize) -> Vec<Window<'a>> {
+    pub(super) fn segments(&self, order: usize, samples: usize, gaps: Gaps) -> Vec<Window<'a>> {
         let pieces = self
             .training
             .iter()
+            .flat_map(|window| gaps.for_regression(window, order))
             .flat_map(|window| window.split(policy::SEGMENT));
         prefix(
             &spread(pieces.filter(|piece| piece.len() > order).collect()).0,

@@ -25,8 +25,29 @@ pub(super) const BLOCK: usize = 96;
 pub(super) struct Path {
     /// Before each correction.
     pub(super) states: DMatrix<f64>,
-    /// y − ŷ.
+    /// y − ŷ, or zero where y is missing.
     pub(super) errors: DMatrix<f64>,
+    /// Of each of those, unless none is.
+    pub(super) missing: Vec<bool>,
+}
+
+impl Path {
+    /// The path of a model with no states.
+    pub(super) fn of_errors(errors: DMatrix<f64>) -> Self {
+        Self {
+            states: DMatrix::zeros(0, errors.ncols()),
+            errors,
+            missing: Vec::new(),
+        }
+    }
+
+    /// One output's errors, where it was measured.
+    pub(super) fn errors_of(&self, output: usize) -> impl Iterator<Item = f64> + Clone {
+        let places = (output..self.errors.len()).step_by(self.errors.nrows());
+        places
+            .filter(|&at| self.missing.get(at) != Some(&true))
+            .map(|at| self.errors.as_slice()[at])
+    }
 }
 
 /// Where a pass sends its derivatives.
@@ -102,7 +123,10 @@ impl Pass<'_, '_> {
         let mut path = Path {
             states: DMatrix::zeros(n, window.len()),
             errors: DMatrix::zeros(outputs, window.len()),
+            missing: window.missing().to_vec(),
         };
+        let is_missing =
+            |k: usize, output: usize| path.missing.get(k * outputs + output) == Some(&true);
         let padded = |values: &[f64]| -> [f64; N] {
             std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0))
         };
@@ -121,16 +145,25 @@ impl Pass<'_, '_> {
                 if error.is_nan() || error.abs() > DIVERGED {
                     return None;
                 }
+                if is_missing(k, output) {
+                    *error = 0.0;
+                }
             }
             if let Some((sensitivity, wanted)) = &mut derivatives {
                 for (output, (&error, loss)) in errors.iter().zip(wanted.losses).enumerate() {
-                    let weight = loss.factor(error);
+                    let weight = if is_missing(k, output) {
+                        0.0
+                    } else {
+                        loss.factor(error)
+                    };
                     sensitivity.predict(&model, output, &features, &channels, k);
                     rows.extend(sensitivity.row(output).map(|entry| weight * entry));
                     rows.push(weight * error);
                 }
                 for (output, (gain, &error)) in trial.gain.iter().zip(&*errors).enumerate() {
-                    sensitivity.correct(simd, output, gain, error);
+                    if !is_missing(k, output) {
+                        sensitivity.correct(simd, output, gain, error);
+                    }
                 }
                 if (k + 1) % BLOCK == 0 || k + 1 == times.len() || wanted.cuts.contains(&(k + 1)) {
                     (wanted.take)(k + 1, &rows);

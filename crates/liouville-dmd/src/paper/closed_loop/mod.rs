@@ -11,6 +11,7 @@ use spectrum::complex;
 use super::{GramInverse, pieces};
 use crate::error::{check_finite, check_ridge, setting};
 use crate::linalg::{self, product, view};
+use crate::signals::complete;
 use crate::system::{Dynamics, Landmarks, Layout, Scaling};
 
 use crate::{Columns, Error, Result, diagnose};
@@ -123,6 +124,7 @@ impl ClosedLoop {
         law: impl FnMut(&[f64], &mut [f64]),
     ) -> Result<Spectrum> {
         check_ridge(Some(self.ridge))?;
+        let runs = &*complete(runs)?;
         let (n, m) = common_shape(runs)?;
         let columns = Columns::or_numbered(self.columns.as_ref(), n, m, 1)?;
         let logged = pieces(runs, self.window, self.memory_limit)?;
