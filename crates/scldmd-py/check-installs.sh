@@ -33,5 +33,11 @@ PYTHON
 }
 
 check wheel ./scldmd-*-cp310-abi3-*.whl
+# These two compile this project's crates again. That they do is the test, so they are left unoptimised.
+MATURIN_PEP517_ARGS=
+for package in rkhs-kernels ode occupation state-estimation liouville-dmd trajectory-io scldmd-py; do
+    MATURIN_PEP517_ARGS="$MATURIN_PEP517_ARGS --config profile.release.package.$package.opt-level=0"
+done
+export MATURIN_PEP517_ARGS
 check "source distribution" ./scldmd-*.tar.gz
 check "git URL" "git+file://$repository@$commit#subdirectory=crates/scldmd-py"

@@ -123,6 +123,7 @@ def model_of(tmp_path_factory):
             base, edit = EDITED[kind]
             file = json.loads(make(base).read_text())
             edit(file["content"])
+            file.pop("extra", None)
             path.write_text(json.dumps(file))
         return path
 

@@ -1,4 +1,4 @@
-"""The exported code of a model with hidden states, a shaped input and dead time."""
+"""The exported code of models with hidden states, a log scale, shaped inputs and dead time."""
 
 import ctypes
 import json
@@ -7,38 +7,51 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from conftest import scldmd
 from test_export import WARNINGS, assert_close
 
-MODEL = Path(__file__).parents[1] / "data/models/v2/nonlinear.json"
-X, U = np.array([0.4, -0.7]), np.array([35.0])
+FOLDER = Path(__file__).parents[1] / "data/models/v2"
+U = np.array([35.0])
+
+pytestmark = pytest.mark.parametrize("name", ["nonlinear", "logarithmic", "mapped"])
 
 
-def library():
-    return json.loads(scldmd("linearize", MODEL, "--at=0.4,-0.7", "--input=35", "--json").stdout)
+def library(name):
+    """The model's path, a state within its range, and the library's linearisation there."""
+    model = FOLDER / f"{name}.json"
+    x = np.array(json.loads(scldmd("inspect", model, "--json").stdout)["state_ranges"]) @ [0.3, 0.7]
+    at = ",".join(map(str, x))
+    return model, x, json.loads(scldmd("linearize", model, f"--at={at}", "--input=35", "--json").stdout)
 
 
-def test_c_matches_the_library(tmp_path):
-    scldmd("export", MODEL, "--to", "c", "-o", tmp_path / "plant.h")
-    (tmp_path / "all.c").write_text("""#include "plant.h"
-void all(const double *x, const double *u, double *out) {
-    plant_rhs(x, u, out);
-    plant_output(x, u, out + 2);
-    plant_jacobians(x, u, out + 3, out + 7);
-}
-""")
+def test_c_matches_the_library(name, tmp_path):
+    model, x, expected = library(name)
+    scldmd("export", model, "--to", "c", "-o", tmp_path / "plant.h")
     flags = ["-std=c99", *WARNINGS, "-shared", "-fPIC"]
+    output = "y[0] = x[0]" if name == "mapped" else "plant_output(x, u, y)"
+    (tmp_path / "all.c").write_text(f"""#include "plant.h"
+void all(const double *x, const double *u, double *xdot, double *y, double *a, double *b) {{
+    plant_rhs(x, u, xdot);
+    {output};
+    plant_jacobians(x, u, a, b);
+}}
+""")
     subprocess.run(["gcc", *flags, tmp_path / "all.c", "-o", tmp_path / "all.so", "-lm"], check=True)
-    found, expected = np.full(9, np.nan), library()
-    ctypes.CDLL(str(tmp_path / "all.so")).all(X.ctypes, U.ctypes, found.ctypes)
-    assert_close(found, np.concatenate([np.ravel(expected[key]) for key in ["xdot", "y", "A", "B"]]), 1e-12)
+    found = {key: np.full(np.shape(expected[key]), np.nan) for key in ["xdot", "y", "A", "B"]}
+    ctypes.CDLL(str(tmp_path / "all.so")).all(x.ctypes, U.ctypes, *(out.ctypes for out in found.values()))
+    for key, values in found.items():
+        assert_close(values, expected[key], 1e-12)
     assert repr(expected["delays"][0]) in (tmp_path / "plant.h").read_text()
 
 
-def test_casadi_matches_the_library(tmp_path):
-    scldmd("export", MODEL, "--to", "casadi", "-o", tmp_path / "plant.py")
-    plant, expected = runpy.run_path(str(tmp_path / "plant.py")), library()
-    assert_close(plant["rhs"](X, U), expected["xdot"], 1e-12)
-    assert_close(plant["output"](X, U), expected["y"], 1e-12)
-    assert (plant["OUTPUTS"], plant["DELAYS"]) == (expected["outputs"], expected["delays"])
+def test_casadi_matches_the_library(name, tmp_path):
+    model, x, expected = library(name)
+    scldmd("export", model, "--to", "casadi", "-o", tmp_path / "plant.py")
+    plant = runpy.run_path(str(tmp_path / "plant.py"))
+    assert_close(plant["rhs"](x, U), expected["xdot"], 1e-12)
+    assert plant["DELAYS"] == expected["delays"]
+    if name != "mapped":
+        assert_close(plant["output"](x, U), expected["y"], 1e-12)
+        assert plant["OUTPUTS"] == expected["outputs"]

@@ -8,7 +8,9 @@ use serde_json::Value;
 use crate::files::damage;
 use crate::support::{Largest, seeded};
 
-const NAMES: [&str; 3] = ["nonlinear", "predictor", "measured"];
+/// Models with hidden states, then models in measured coordinates.
+const HIDDEN: [&str; 3] = ["nonlinear", "predictor", "logarithmic"];
+const MEASURED: [&str; 2] = ["measured", "mapped"];
 
 fn read(name: &str) -> String {
     std::fs::read_to_string(format!(
@@ -44,14 +46,14 @@ fn simulate(model: &Model) -> Result<Simulation, Error> {
 /// Each `NAME.csv` is what `scldmd simulate NAME.json scenario.csv --warmup 25` printed when the model was saved.
 #[test]
 fn each_fixture_opens_whole_and_simulates_as_it_did() {
-    for name in NAMES {
+    for name in HIDDEN.into_iter().chain(MEASURED) {
         let text = read(&format!("{name}.json"));
         let model = Model::from_json(&text).unwrap();
         assert_eq!(
             model.to_json().unwrap().parse::<Value>().unwrap(),
             text.parse::<Value>().unwrap()
         );
-        assert_eq!(model.has_hidden_states(), name != "measured");
+        assert_eq!(model.has_hidden_states(), HIDDEN.contains(&name));
         let expected = table(&format!("{name}.csv"));
         assert!(
             (simulate(&model).unwrap().outputs() - expected.rows(1, 1)).largest() < 1e-6,
@@ -90,18 +92,31 @@ fn all_four_matrices_equal_differences() {
     assert!((batch.unwrap() - model.rhs(&point[..2], &point[2..]).unwrap()).largest() < 1e-14);
 }
 
+const PARTS: [(&str, &str); 6] = [
+    ("nonlinear", "/content/model/hidden"),
+    ("predictor", "/content/model/hidden"),
+    ("logarithmic", "/content/model/hidden"),
+    ("logarithmic", "/extra"),
+    ("mapped", "/content/model/measured/inputs"),
+    ("mapped", "/extra"),
+];
+
 proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
-    fn a_damaged_file_is_refused_or_safe_to_use(kind in 0..2_usize, choices in prop::collection::vec(0..1000_usize, 2..6), how in 0..5_usize) {
-        let mut value: Value = read(&format!("{}.json", NAMES[kind])).parse().unwrap();
-        damage(&mut value["content"]["model"]["hidden"], &choices, how);
+    fn a_damaged_file_is_refused_or_safe_to_use((name, part) in prop::sample::select(&PARTS[..]), choices in prop::collection::vec(0..1000_usize, 2..6), how in 0..5_usize) {
+        let mut value: Value = read(&format!("{name}.json")).parse().unwrap();
+        damage(value.pointer_mut(part).unwrap(), &choices, how);
         match Model::from_json(&value.to_string()) {
             Ok(model) => {
                 let x = vec![0.5; model.state_count()];
                 prop_assert_eq!(model.output(&x, &[1.0]).unwrap().len(), 1);
-                _ = (model.linearize(&x, &[1.0]), model.to_string(), simulate(&model));
+                _ = (model.linearize(&x, &[1.0]), model.to_string(), model.input_ranges());
+                if let Ok(run) = simulate(&model) {
+                    let scenario = table("scenario.csv");
+                    _ = model.simulation_std(&run, scenario.row(0).transpose().as_slice(), &scenario.rows(1, 1).into(), 25);
+                }
             }
             Err(error) => prop_assert!(matches!(error, Error::Damaged { .. }), "{error}"),
         }

@@ -1,11 +1,16 @@
 //! Tests that span the crates, in one program so that they link once.
 
 mod accuracy;
+mod bands;
 mod diagnostics;
 mod estimator;
+mod everyday;
 mod files;
 mod hidden;
 mod hidden_files;
+mod laws;
 mod model;
 mod paper;
+mod plants;
 mod support;
+mod verdicts;

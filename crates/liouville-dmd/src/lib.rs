@@ -55,8 +55,8 @@ pub use decomposition::Decomposition;
 pub use error::{Error, Result};
 pub use export::ExportTarget;
 pub use model::{
-    Evaluator, Feedback, HeldBack, Linearization, Method, Model, Score, Simulation, Stop, Summary,
-    Validation, Validator,
+    Deviations, Evaluator, Feedback, HeldBack, Linearization, Method, Model, Score, Simulation,
+    Stop, Summary, Validation, Validator,
 };
 pub use occupation::{Hold, Quadrature, Trajectory};
 pub use ode::StopReason;

@@ -64,6 +64,12 @@ pub(crate) fn median(mut values: Vec<f64>) -> f64 {
     *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }
 
+/// The value that this share of them lie below. There must be one.
+pub(crate) fn quantile(values: &mut [f64], level: f64) -> f64 {
+    let place = (level * (values.len() - 1) as f64) as usize;
+    *values.select_nth_unstable_by(place, f64::total_cmp).1
+}
+
 pub(crate) fn total_samples(runs: &[Trajectory]) -> usize {
     runs.iter().map(Trajectory::samples).sum()
 }

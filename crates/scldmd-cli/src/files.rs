@@ -215,12 +215,20 @@ pub(crate) fn load(path: &Path) -> Outcome<Model> {
 
 /// Warns if a log's steps are so unlike the model's that its time must be in another unit.
 pub(crate) fn check_time_unit(model: &Model, times: &[f64]) {
-    let [first, .., last] = times else { return };
-    let (step, own) = (
-        (last - first) / (times.len() - 1) as f64,
-        model.sample_interval(),
-    );
-    if times.len() > 10 && !(1.0 / 300.0..300.0).contains(&(step / own)) {
+    const UNLIKE: f64 = 300.0;
+    let mut steps: Vec<f64> = times
+        .windows(2)
+        .map(|t| t[1] - t[0])
+        .filter(|&step| step > 0.0)
+        .collect();
+    if steps.len() < 10 {
+        return;
+    }
+    // In another unit nearly all of the steps are unlike it, and in a logarithmic grid only some.
+    steps.sort_by(f64::total_cmp);
+    let [short, step, long] = [1, 5, 9].map(|tenths| steps[tenths * steps.len() / 10]);
+    let own = model.sample_interval();
+    if short > UNLIKE * own || long < own / UNLIKE {
         say(
             "warning",
             format_args!(

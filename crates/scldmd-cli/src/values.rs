@@ -5,6 +5,7 @@ use std::ops::Range;
 use clap::ValueEnum;
 use liouville_dmd::Hold;
 use liouville_dmd::nalgebra::DMatrix;
+use liouville_dmd::settings::Delay;
 
 use crate::failure::{Outcome, usage};
 
@@ -14,6 +15,17 @@ pub(crate) fn finite(text: &str) -> Result<f64, String> {
         .ok()
         .filter(|value: &f64| value.is_finite())
         .ok_or_else(|| format!("`{text}` is not a finite number"))
+}
+
+/// `auto`, or numbers between commas.
+pub(crate) fn delay(text: &str) -> Result<Delay, String> {
+    if text == "auto" {
+        return Ok(Delay::Auto);
+    }
+    let delays = text.split(',').map(finite).collect::<Result<_, _>>();
+    delays
+        .map(Delay::Given)
+        .map_err(|problem| format!("{problem}; write `auto`, or a time for each input"))
 }
 
 /// `A:B`, where either may be left out.

@@ -381,3 +381,60 @@ fn sensor_readings_give_hidden_states_that_every_command_takes() {
         &["--dimension", "--measured"],
     );
 }
+
+#[test]
+fn empty_cells_cost_no_rows_and_logarithmic_times_raise_no_warning() {
+    let folder = Folder::new();
+    let rows = log(600, |k, t, [x, v], u| match k % 2 {
+        0 => format!("{t},{x},{v},{u}"),
+        _ => format!("{t},{x},,{u}"),
+    });
+    folder.write("log.csv", &format!("t,p,v,u\n{rows}"));
+    let outcome = folder.run(FIT, "");
+    assert!(
+        outcome.err.contains("300 missing measurements") && outcome.out.contains("600 samples"),
+        "{}",
+        outcome.err
+    );
+
+    let times: String = (0..60)
+        .map(|k| format!("{},0\n", 10_f64.powf(f64::from(k) / 12.0 - 4.0)))
+        .collect();
+    let outcome = folder.run("simulate model.json - --x0 0.5,0", &format!("t,u\n{times}"));
+    assert_eq!((outcome.status, outcome.err.as_str()), (0, ""));
+}
+
+#[test]
+fn a_delay_a_shape_and_bands_reach_every_command() {
+    let folder = Folder::new();
+    folder.write("oven.csv", include_str!("../../../examples/oven.csv"));
+    let fit =
+        "fit oven.csv --rows :500 --time time --input power --state temperature -o model.json";
+    assert!(folder.run(fit, "").err.contains("--measured"));
+    folder.ok(&format!("{fit} --delay 12 --shape power"));
+    let inspected = folder.json("inspect model.json --json");
+    assert!(inspected["delays"][0] == 12.0 && inspected["shapes"][0].is_array());
+    assert!(folder.ok("inspect model.json").contains("acts as"));
+    folder.ok("validate model.json oven.csv --rows 500: --report report.html");
+    assert!(folder.read("report.html").contains("Input shapes"));
+
+    let outcome = folder.run(
+        "simulate model.json - --x0 50 --std",
+        "time,power\n0,50\n2,900\n4,50\n",
+    );
+    assert!(
+        outcome
+            .out
+            .starts_with("time,temperature,std_temperature\n0,50.0,0.0\n"),
+        "{}",
+        outcome.out
+    );
+    assert!(
+        outcome.err.contains("`power` is far beyond"),
+        "{}",
+        outcome.err
+    );
+
+    folder.fails(&format!("{fit} --delay -1"), 2, &["--delay"]);
+    folder.fails(&format!("{fit} --shape heat"), 2, &["--shape", "power"]);
+}

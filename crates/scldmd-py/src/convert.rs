@@ -45,7 +45,7 @@ pub(crate) fn rows_from<'py>(py: Python<'py>, columns: &DMatrix<f64>) -> Result<
 
 pub(crate) fn trajectories(runs: &[RunIn<'_>]) -> Result<Vec<Trajectory>> {
     let convert = |(index, (t, x, u)): (usize, &RunIn<'_>)| {
-        Trajectory::new(entries(t), columns_from(x), columns_from(u))
+        Trajectory::with_missing(entries(t), columns_from(x), columns_from(u))
             .map_err(|error| invalid(format!("run {index}: {error}")))
     };
     runs.iter().enumerate().map(convert).collect()

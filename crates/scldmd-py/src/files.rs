@@ -32,7 +32,7 @@ impl Options {
             })
         });
         let mut reader = with(
-            Reader::new(),
+            Reader::new().keep_missing(true),
             self.rows.map(|(start, end)| start..end),
             Reader::rows,
         );
@@ -96,7 +96,7 @@ pub(crate) fn read<'py>(
     let runs = data.into_trajectories().into_iter().map(|run| {
         Ok((
             PyArray1::from_slice(py, run.times()),
-            rows_from(py, run.states())?,
+            rows_from(py, &run.measurements())?,
             rows_from(py, run.inputs())?,
         ))
     });

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use liouville_dmd::Columns;
-use liouville_dmd::settings::{self, Estimator, KernelSettings, Spelling, StateRef};
+use liouville_dmd::settings::{self, Delay, Estimator, KernelSettings, Spelling, StateRef};
 use pyo3::prelude::*;
 
 use crate::error::{Result, invalid};
@@ -22,6 +22,9 @@ pub(crate) struct Settings {
     method: String,
     measured: bool,
     dimension: Option<usize>,
+    /// Empty for `auto`.
+    delay: Option<Vec<f64>>,
+    shape: Option<Vec<State>>,
     kernel: Option<String>,
     mu: Vec<f64>,
     length_scale: Vec<f64>,
@@ -80,6 +83,14 @@ impl Settings {
             method: Some(self.method),
             measured: self.measured,
             dimension: self.dimension,
+            delay: self.delay.map(|given| {
+                if given.is_empty() {
+                    Delay::Auto
+                } else {
+                    Delay::Given(given)
+                }
+            }),
+            shape: states(self.shape),
             kernel: KernelSettings {
                 name: self.kernel,
                 mu: self.mu,

@@ -122,10 +122,10 @@ def test_a_second_order_frame_with_dates_as_its_index(client):
     assert found.score(log, log.index) > 0.999
 
 
-def test_an_array_is_split_at_a_missing_value(client):
+def test_an_array_is_split_at_a_missing_input(client):
     log = frame(0, 1200, noise=1e-4)
     values = log.to_numpy(copy=True)
-    values[700, 1] = np.nan
+    values[700, 3] = values[900, 1] = np.nan
     data = dask.array.from_array(values, chunks=(500, 2))
     with pytest.warns(SCLDMDWarning, match="partition 1"):
         found = scldmd.dask.fit(estimator(), data, state=[1, 2], input=3, dt=STEP, client=client)

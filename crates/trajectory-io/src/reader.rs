@@ -15,6 +15,7 @@ use crate::{dataset, describe, formats, layout, points, scenario};
 /// |---|---|---|
 /// | [`rows`](Self::rows) | all | Use a part of each file |
 /// | [`max_gap`](Self::max_gap) | 20 | The longest step within a run, in median steps |
+/// | [`keep_missing`](Self::keep_missing) | off | Keep rows that lack only states |
 /// | [`decimal`](Self::decimal) | detected | Say what `1,234` means |
 /// | [`encoding`](Self::encoding) | detected | Name the code page of a text file |
 /// | [`sheet`](Self::sheet) | the only one with data | Choose a sheet of a workbook |

@@ -58,7 +58,7 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
 }
 
 /// The hold that stands unless the states contradict it: zero if some input moves in steps.
-fn likely_hold(runs: &[Trajectory]) -> Hold {
+pub(super) fn likely_hold(runs: &[Trajectory]) -> Hold {
     let is_stepped = |input: usize| {
         let pairs = || {
             runs.iter().flat_map(|run| {

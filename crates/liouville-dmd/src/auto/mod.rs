@@ -3,8 +3,9 @@
 mod accumulate;
 mod candidate;
 mod compare;
-mod delay;
+
 mod initialise;
+mod input_map;
 mod measured;
 mod prepare;
 pub(crate) mod progress;
@@ -12,6 +13,7 @@ mod refine;
 mod regression;
 mod stages;
 mod terms;
+mod verdict;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -46,6 +48,8 @@ use crate::{Columns, KernelFamily, Model, Result};
 /// | setting | default | purpose |
 /// |---|---|---|
 /// | [`measured`](Self::measured) | off | The runs hold sensor readings, which need not be the state |
+/// | [`delays`](Self::delays), [`estimate_delays`](Self::estimate_delays) | none; estimated if `measured` | Dead time |
+/// | [`shaped_inputs`](Self::shaped_inputs) | none; all if `measured` | Inputs that may act nonlinearly |
 /// | [`order`](Self::order) | 1 | 2 if the runs hold positions only |
 /// | [`angles`](Self::angles) | none | Periodic states |
 /// | [`drift_depends_on`](Self::drift_depends_on), [`gain_depends_on`](Self::gain_depends_on), [`constant_gain`](Self::constant_gain), [`entry_depends_on`](Self::entry_depends_on) | every state | Structure |
@@ -70,8 +74,20 @@ pub struct Auto {
     refine: bool,
     measured: bool,
     dimension: Option<usize>,
+    delays: Option<Delays>,
+    /// The inputs that may be shaped.
+    shaped: Option<Vec<usize>>,
+    /// Whether to look for what the model lacks, and for all the terms that it may have missed. A fit within another
+    /// has no time for that.
+    is_reviewed: bool,
     columns: Option<Columns>,
     observer: Observer,
+}
+
+#[derive(Debug, Clone)]
+enum Delays {
+    Estimated,
+    Given(Vec<f64>),
 }
 
 impl Default for Auto {
@@ -97,6 +113,9 @@ impl Auto {
             refine: true,
             measured: false,
             dimension: None,
+            delays: None,
+            shaped: None,
+            is_reviewed: true,
             columns: None,
             observer: Observer::default(),
         }
@@ -107,7 +126,8 @@ impl Auto {
     /// how much is nonlinear. It keeps to measured coordinates where they predict as well.
     ///
     /// Of the other settings it takes [`dimension`](Self::dimension), [`angles`](Self::angles),
-    /// [`hold`](Self::hold), and [`KernelFamily::Linear`] for a linear model.
+    /// [`delays`](Self::delays), [`shaped_inputs`](Self::shaped_inputs), [`hold`](Self::hold), and
+    /// [`KernelFamily::Linear`] for a linear model.
     pub fn measured(self) -> Self {
         Self {
             measured: true,
@@ -119,6 +139,30 @@ impl Auto {
     pub fn dimension(self, states: usize) -> Self {
         Self {
             dimension: Some(states),
+            ..self
+        }
+    }
+
+    /// Fixes each input's dead time τ, in the unit of time. The model is then driven by u(t − τ).
+    pub fn delays(self, delays: impl IntoIterator<Item = f64>) -> Self {
+        Self {
+            delays: Some(Delays::Given(delays.into_iter().collect())),
+            ..self
+        }
+    }
+
+    /// Finds each input's dead time from the data, as a [`measured`](Self::measured) fit does unasked.
+    pub fn estimate_delays(self) -> Self {
+        Self {
+            delays: Some(Delays::Estimated),
+            ..self
+        }
+    }
+
+    /// Lets only these inputs act through a function ψ(u), such as a square or a dead zone, if the data shows one.
+    pub fn shaped_inputs(self, inputs: impl IntoIterator<Item = usize>) -> Self {
+        Self {
+            shaped: Some(inputs.into_iter().collect()),
             ..self
         }
     }
@@ -267,6 +311,8 @@ impl Auto {
     pub fn fit(&self, runs: &[Trajectory]) -> Result<Model> {
         if self.measured {
             measured::fit(self, runs)
+        } else if self.has_input_map() {
+            input_map::fit(self, runs)
         } else {
             stages::fit(self, runs)
         }
@@ -276,7 +322,7 @@ impl Auto {
     /// accumulated, piece by piece or on many machines.
     ///
     /// # Errors
-    /// As [`fit`](Self::fit), or if the fit is [`measured`](Self::measured).
+    /// As [`fit`](Self::fit), or if the fit is [`measured`](Self::measured), or has delays or shapes.
     pub fn plan(&self, runs: &[Trajectory]) -> Result<Plan> {
         if self.measured {
             return Err(setting(
@@ -284,7 +330,26 @@ impl Auto {
                 "hidden states cannot be fitted in parts; fit a stretch of the log that memory holds",
             ));
         }
+        if self.has_input_map() {
+            return Err(setting(
+                "delay",
+                "a model with delays or shapes cannot be fitted in parts; fit a stretch of the log that memory holds",
+            ));
+        }
         stages::plan(self, &prepare::clean(self, runs)?)
+    }
+
+    /// Whether an input may act other than as it is logged.
+    fn has_input_map(&self) -> bool {
+        let is_late = match &self.delays {
+            Some(Delays::Given(delays)) => delays.iter().any(|&delay| delay != 0.0),
+            other => other.is_some(),
+        };
+        is_late
+            || self
+                .shaped
+                .as_ref()
+                .is_some_and(|inputs| !inputs.is_empty())
     }
 
     /// The state's layout for so many measured signals, if the settings fit them.

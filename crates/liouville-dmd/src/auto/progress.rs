@@ -34,15 +34,17 @@ impl Stage {
     pub(crate) const NONLINEAR: Self = Self("trying nonlinear models", 0.2);
     pub(crate) const POLISH: Self = Self("refining", 0.6);
     pub(super) const RIVALS: Self = Self("trying measured coordinates", 0.8);
+    pub(super) const INPUT_MAP: Self = Self("finding delays and shapes", 0.01);
     pub(super) const INITIALISE: Self = Self("choosing terms", 0.02);
     pub(super) const GROW: Self = Self("choosing terms", 0.1);
     pub(super) const GROW_RIVALS: Self = Self("choosing terms", 0.25);
-    pub(super) const CHECK_DELAYS: Self = Self("choosing terms", 0.35);
+
     pub(super) const REFINE: Self = Self("refining", 0.4);
     pub(super) const REFINE_RIVALS: Self = Self("refining", 0.48);
     pub(super) const REFINE_WIDER: Self = Self("refining", 0.55);
     pub(super) const LENGTHEN_HORIZON: Self = Self("refining", 0.6);
     pub(super) const LONG_WINDOWS: Self = Self("refining", 0.65);
+    pub(super) const REVIEW: Self = Self("checking the model", 0.68);
 
     /// The last pass, with this share of it still to do.
     pub(super) fn accumulating(left: f64) -> Self {
@@ -60,6 +62,17 @@ impl Observer {
         callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> Self {
         Self(Some(Arc::new(callback)))
+    }
+
+    /// The observer for a fit that is all one stage of this one.
+    pub(super) fn within(&self, stage: Stage) -> Self {
+        let outer = self.clone();
+        Self::new(move |_| {
+            outer
+                .at(stage)
+                .pass()
+                .map_or(ControlFlow::Break(()), ControlFlow::Continue)
+        })
     }
 
     /// What a stage calls now and then, to report and to learn of a cancellation.

@@ -4,7 +4,7 @@ use occupation::Trajectory;
 
 use super::compare::Comparison;
 use super::prepare::{self, Cleaned};
-use super::{Auto, Plan, delay, initialise, terms};
+use super::{Auto, Plan, initialise, terms, verdict};
 use crate::{Model, Result};
 
 pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
@@ -21,15 +21,17 @@ pub(super) fn plan(settings: &Auto, cleaned: &Cleaned) -> Result<Plan> {
     let initial = initialise::initialise(settings, &data)?;
     // Each row's terms grow on the regression, in each basis.
     let fits = terms::grow(settings, &data, &initial)?;
-    let late_inputs = delay::warnings(settings, &data, initial.discretisation, &fits)?;
+
     let candidates = terms::candidates(&data, initial.discretisation, &fits)?;
     // They are refined on their prediction errors, and the held-back windows decide.
-    let choice = Comparison::new(settings, &data).choose(candidates)?;
+    let mut choice = Comparison::new(settings, &data).choose(candidates)?;
+    // The winner replays whole runs. If it misses them, its errors say what it lacks.
+    let warnings = verdict::review(settings, &data, initial.discretisation, &fits, &mut choice)?;
     Ok(Plan::new(
         settings,
         data,
         initial.discretisation,
         choice,
-        late_inputs,
+        warnings,
     ))
 }

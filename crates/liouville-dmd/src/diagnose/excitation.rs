@@ -4,6 +4,7 @@ use nalgebra::DVector;
 use occupation::Trajectory;
 use state_estimation::LeastSquares;
 
+use super::regulation::left_by_controller;
 use crate::dictionary::{Dictionary, Frontier, KernelFamily, Structure};
 use crate::least_squares::Criteria;
 use crate::policy::diagnosis as policy;
@@ -21,10 +22,12 @@ pub(crate) fn excitation(
     columns: &Columns,
 ) -> Vec<Warning> {
     let check = |(input, name): (usize, &String)| {
-        let (kind, message) = constant(runs, input, name).or_else(|| {
-            let dependence = InputRegression::new(blank, axes, input, sample).dependence()?;
-            dependence.describe(name, columns)
-        })?;
+        let (kind, message) = constant(runs, input, name)
+            .or_else(|| {
+                let dependence = InputRegression::new(blank, axes, input, sample).dependence()?;
+                dependence.describe(name, columns)
+            })
+            .or_else(|| regulated(runs, input, name))?;
         Some(Warning::new(kind, Some(name), message))
     };
     columns
@@ -45,6 +48,16 @@ fn constant(runs: &[Trajectory], input: usize, name: &str) -> Option<(WarningKin
          that value only; record again with `{name}` varying, or at several levels"
     );
     (high - low <= rounding).then_some((WarningKind::ConstantInput, message))
+}
+
+fn regulated(runs: &[Trajectory], input: usize, name: &str) -> Option<(WarningKind, String)> {
+    let message = format!(
+        "input `{name}` follows the measurements and their integral (all but {:.1}% of its variation), as under \
+         feedback that only regulates, so the log shows the controller and not the plant; record again with an \
+         independent dither added to `{name}`, or with steps of the set point",
+        100.0 * left_by_controller(runs, input)?
+    );
+    Some((WarningKind::Feedback, message))
 }
 
 /// Terms that explain an input.

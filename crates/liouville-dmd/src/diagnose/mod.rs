@@ -2,12 +2,15 @@
 
 mod angles;
 mod excitation;
+mod regulation;
+mod scale;
 
 pub(crate) use angles::undeclared_angles;
 pub(crate) use excitation::excitation;
 use occupation::Trajectory;
+pub(crate) use scale::{has_logarithmic_scale, spans_decades};
 
-use crate::policy::diagnosis::POOR_FIT;
+use crate::policy::diagnosis::{NOISE_MARGIN, POOR_FIT};
 use crate::system::Dynamics;
 use crate::{Columns, HeldBack, Warning, WarningKind};
 
@@ -23,19 +26,24 @@ pub(crate) fn measured_states(
     warnings
 }
 
-/// A warning if the model runs free poorly, or was not tested.
-pub(crate) fn poor_fit(held_back: Option<&HeldBack>, columns: &Columns) -> Option<Warning> {
-    let Some(held_back) = held_back else {
-        let message = "there is too little data to hold any back, so the model is untested; record for longer";
-        return Some(Warning::new(WarningKind::PoorFit, None, message.into()));
-    };
-    let errors = columns.states().iter().zip(&held_back.nrmse);
-    let (name, error) = errors.max_by(|a, b| a.1.total_cmp(b.1))?;
+/// Whether an error is no more than a sensor's white noise explains.
+pub(crate) fn is_noise(error: f64, noise: f64) -> bool {
+    error < NOISE_MARGIN * noise
+}
+
+/// A warning if the model runs free poorly. `noise` holds each sensor's, over its signal's standard deviation.
+pub(crate) fn poor_fit(held_back: &HeldBack, noise: &[f64], columns: &Columns) -> Option<Warning> {
+    let errors = &held_back.nrmse;
+    // A channel that holds only noise says nothing against a model of the others.
+    let explains_any = errors.iter().any(|&error| error <= POOR_FIT);
+    let judged = (0..errors.len()).filter(|&i| !(explains_any && is_noise(errors[i], noise[i])));
+    let worst = judged.max_by(|&a, &b| errors[a].total_cmp(&errors[b]))?;
+    let name = &columns.states()[worst];
     let message = format!(
-        "free runs of {} held-back samples miss `{name}` by {:.0}% of its standard deviation; unless the system is \
-         chaotic or unstable, or the sensor that noisy, a state or an input is missing, or an unmeasured load acts on it",
+        "free runs of {} samples miss `{name}` by {:.0}% of its standard deviation; unless the system is chaotic or \
+         unstable, or the sensor that noisy, a state or an input is missing, or an unmeasured load acts on it",
         held_back.horizon,
-        100.0 * error
+        100.0 * errors[worst]
     );
-    (*error > POOR_FIT).then(|| Warning::new(WarningKind::PoorFit, Some(name), message))
+    (errors[worst] > POOR_FIT).then(|| Warning::new(WarningKind::PoorFit, Some(name), message))
 }

@@ -79,7 +79,7 @@ impl Dictionary {
     }
 
     /// The constants of a row and the linear terms of its drift.
-    fn linear_terms(&self, row: usize) -> Vec<Term> {
+    pub(crate) fn linear_terms(&self, row: usize) -> Vec<Term> {
         let learned =
             (0..=self.blank.m()).filter(|&column| self.structure.axes(row, column).is_some());
         let mut terms: Vec<Term> = learned

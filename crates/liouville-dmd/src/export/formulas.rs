@@ -7,7 +7,7 @@ use rkhs_kernels::AnyKernel;
 use crate::Result;
 use crate::expression::{Function, Graph, Node, ONE, Variable, ZERO, feature, kernel};
 use crate::system::{
-    Activation, Dynamics, Head, InputMap, OutputMap, Sections, Shape, Span, StateSpace,
+    Activation, Curve, Dynamics, Head, InputMap, OutputMap, Sections, Shape, Span, StateSpace,
 };
 
 /// ẋ = `direct` + the sums. Kernel sections run to thousands, so they are loops over data, not code.
@@ -62,8 +62,11 @@ impl Formulas {
         }
         formulas.outputs = match &system.output {
             OutputMap::LeadingStates(count) => states[..*count].to_vec(),
-            OutputMap::Learned(head) => network(graph, head, &states, &standardised),
+            OutputMap::Learned { head, .. } => network(graph, head, &states, &standardised),
         };
+        for &i in system.output.logarithmic() {
+            formulas.outputs[i] = graph.call(Function::Exp, formulas.outputs[i]);
+        }
         formulas.add_products(field, &standardised)?;
         for expansion in landmarks(field) {
             formulas.add_sum(expansion, &standardised)?;
@@ -216,10 +219,34 @@ fn shaped(graph: &mut Graph, map: &InputMap, input: usize) -> Node {
         let z = standardise(graph, u, *span);
         let steepened = graph.scale(bend.slope, z);
         let argument = graph.shift(steepened, bend.offset);
-        let unit = graph.call(Function::Tanh, argument);
+        let unit = curve(graph, bend.curve, argument);
         let share = graph.scale(span.scale * bend.weight, unit);
         graph.add(sum, share)
     })
+}
+
+fn curve(graph: &mut Graph, curve: Curve, argument: Node) -> Node {
+    let sign = |graph: &mut Graph| {
+        let minus = graph.number(-1.0);
+        graph.if_above(argument, ZERO, ONE, minus)
+    };
+    match curve {
+        Curve::Smooth => graph.call(Function::Tanh, argument),
+        Curve::Square => graph.mul(argument, argument),
+        Curve::Corner => {
+            let sign = sign(graph);
+            graph.mul(sign, argument)
+        }
+        // asinh a = ± ln(|a| + √(1 + a²)).
+        Curve::Logarithmic => {
+            let sign = sign(graph);
+            let square = graph.add_product(ONE, argument, argument);
+            let root = graph.call(Function::Sqrt, square);
+            let sum = graph.add_product(root, sign, argument);
+            let size = graph.call(Function::Log, sum);
+            graph.mul(sign, size)
+        }
+    }
 }
 
 /// The rows of a network. `channels` holds 1, and then the standardised inputs.

@@ -38,6 +38,7 @@ impl Graph {
     fn slope_of(&mut self, function: Function, a: Node, value: Node) -> Node {
         match function {
             Function::Exp => value,
+            Function::Log => self.div(ONE, a),
             Function::Sin => self.call(Function::Cos, a),
             Function::Cos => {
                 let sin = self.call(Function::Sin, a);

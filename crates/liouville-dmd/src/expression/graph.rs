@@ -20,6 +20,7 @@ pub(crate) enum Variable {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Function {
     Exp,
+    Log,
     Sin,
     Cos,
     Tanh,
@@ -30,6 +31,7 @@ impl Function {
     fn at(self, a: f64) -> f64 {
         match self {
             Self::Exp => a.exp(),
+            Self::Log => a.ln(),
             Self::Sin => a.sin(),
             Self::Cos => a.cos(),
             Self::Tanh => a.tanh(),

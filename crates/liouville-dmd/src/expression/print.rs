@@ -24,6 +24,7 @@ impl Function {
     fn name(self) -> &'static str {
         match self {
             Self::Exp => "exp",
+            Self::Log => "log",
             Self::Sin => "sin",
             Self::Cos => "cos",
             Self::Tanh => "tanh",

@@ -8,7 +8,9 @@ use super::drift::with_offsets;
 use super::noise::Noise;
 use super::optimise::{Fit, Problem};
 use super::predict::Path;
+use super::spread::spread;
 use super::trial::Trial;
+use crate::least_squares::Spread;
 use crate::linalg::eigenvalues;
 use crate::policy::hidden as policy;
 
@@ -27,6 +29,7 @@ pub(crate) struct Fitted {
     pub(crate) offsets: usize,
     /// Whether a pole is too slow for the data to tell from zero.
     pub(crate) integrates: bool,
+    pub(crate) spread: Option<Spread>,
 }
 
 impl Fitted {
@@ -40,7 +43,8 @@ impl Fitted {
     /// The fit, with its states made white. A predictor is fitted for its disturbances, so it may get offsets.
     pub(super) fn new(problem: Problem, fit: &Fit, may_add_states: bool) -> Option<Self> {
         let paths = problem.paths(&fit.trial)?;
-        let mut trial = whitened(&fit.trial, &paths)?;
+        let white = whitened(&fit.trial, &paths)?;
+        let mut trial = white.clone();
         if may_add_states && !trial.is_simulation() {
             trial = with_offsets(trial, problem);
         }
@@ -69,8 +73,8 @@ impl Fitted {
             redundancy: fit.redundancy(),
             optimism: fit.optimism,
             integrates: slow_poles(&fit.trial, problem.windows) > 0,
-            offsets: trial.n() - fit.trial.n(),
-
+            offsets: trial.n() - white.n(),
+            spread: spread(problem, fit, &white, trial.n() - white.n()),
             trial,
         })
     }

@@ -11,10 +11,11 @@ use super::fitted::Fitted;
 use super::linear;
 use super::optimise::{Fit, Problem};
 use super::race::Race;
-use super::start::{gram, regress};
+
 use super::trial::Timing;
 use super::windows::running_free;
 use crate::Result;
+use crate::least_squares::{gram, regress};
 use crate::linalg::eigenvalues;
 use crate::policy::hidden as policy;
 

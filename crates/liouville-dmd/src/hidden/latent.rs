@@ -7,7 +7,7 @@ use super::MOST_STATES;
 use super::noise::Noise;
 use super::trial::Trial;
 use crate::Result;
-
+use crate::policy::hidden as policy;
 use crate::signals::{signal, total_samples};
 use crate::system::{
     Dynamics, Head, InputMap, Landmarks, Layout, OutputMap, Scaling, Span, StateSpace,
@@ -18,6 +18,8 @@ use crate::system::{
 pub(crate) struct Units {
     pub(crate) inputs: Vec<Span>,
     pub(crate) outputs: Vec<Span>,
+    /// The outputs whose logarithm is taken first.
+    pub(crate) logarithmic: Vec<usize>,
     /// The median time between samples.
     pub(crate) step: f64,
 }
@@ -48,14 +50,37 @@ impl Units {
         Ok(Self {
             inputs: spans(Trajectory::inputs, &ranges.inputs),
             outputs: spans(Trajectory::states, &ranges.states),
+            logarithmic: Vec::new(),
             step: ranges.step,
         })
     }
 
-    pub(crate) fn standardise(&self, run: &Trajectory) -> Result<Trajectory> {
-        let rows = |values: &DMatrix<f64>, spans: &[Span]| {
-            values.map_with_location(|i, _, value| spans[i].standardise(value))
+    /// The same, with some outputs on a logarithmic scale. They must be positive.
+    pub(crate) fn with_logarithms(runs: &[Trajectory], outputs: &[usize]) -> Result<Self> {
+        let on_scale = |run: &Trajectory| {
+            let states = run
+                .states()
+                .map_with_location(|i, _, y| if outputs.contains(&i) { y.ln() } else { y });
+            run.with_values(run.times().to_vec(), states, run.inputs().clone())
         };
+        let runs = runs.iter().map(on_scale).collect::<Result<Vec<_>, _>>()?;
+        Ok(Self {
+            logarithmic: outputs.to_vec(),
+            ..Self::of(&runs)?
+        })
+    }
+
+    /// One output, standardised. On a logarithmic scale, zero counts as a value far below the data.
+    pub(crate) fn output(&self, output: usize, y: f64) -> f64 {
+        let span = self.outputs[output];
+        if self.logarithmic.contains(&output) {
+            span.standardise(y.ln()).max(-policy::LOWEST_LOGARITHM)
+        } else {
+            span.standardise(y)
+        }
+    }
+
+    pub(crate) fn standardise(&self, run: &Trajectory) -> Result<Trajectory> {
         let times = run
             .times()
             .iter()
@@ -63,8 +88,9 @@ impl Units {
             .collect();
         Ok(run.with_values(
             times,
-            rows(run.states(), &self.outputs),
-            rows(run.inputs(), &self.inputs),
+            run.states().map_with_location(|i, _, y| self.output(i, y)),
+            run.inputs()
+                .map_with_location(|j, _, u| self.inputs[j].standardise(u)),
         )?)
     }
 }
@@ -98,7 +124,10 @@ impl Latent {
             && noise.len() == outputs
             && noise.iter().all(Noise::is_valid)
             && units.outputs.iter().all(|span| is_positive(&span.scale))
-            && angles.iter().all(|&angle| angle < outputs);
+            && angles
+                .iter()
+                .chain(&units.logarithmic)
+                .all(|&i| i < outputs);
         if !fits {
             return None;
         }
@@ -139,18 +168,18 @@ impl Latent {
                     .collect(),
             },
             dynamics: blank.with_head(Head::new(&trial.network, 0..n, &per_step, &units.inputs)),
-            output: OutputMap::Learned(Head::new(
-                &trial.network,
-                n..n + outputs,
-                &units.outputs,
-                &units.inputs,
-            )),
+            output: OutputMap::Learned {
+                head: Head::new(
+                    &trial.network,
+                    n..n + outputs,
+                    &units.outputs,
+                    &units.inputs,
+                ),
+                logarithmic: units.logarithmic.clone(),
+            },
         };
         Some(Self {
-            trial: Trial {
-                starts: Vec::<DVector<f64>>::new(),
-                ..trial
-            },
+            trial: trial.as_saved(),
             units,
             angles,
             noise,
@@ -160,6 +189,22 @@ impl Latent {
 
     pub(crate) fn system(&self) -> &StateSpace {
         &self.system
+    }
+
+    /// The model with a change added to the trial's parameters.
+    pub(crate) fn moved(&self, change: &DVector<f64>) -> Option<StateSpace> {
+        let trial = self.trial.moved(&self.trial.parameters(), change);
+        let states = self.system.dynamics.scaling().states.clone();
+        Some(
+            Self::new(
+                trial,
+                self.units.clone(),
+                Vec::new(),
+                self.noise.clone(),
+                states,
+            )?
+            .system,
+        )
     }
 
     /// The measured samples that a simulation should start from.

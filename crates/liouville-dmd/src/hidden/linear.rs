@@ -52,6 +52,19 @@ impl Ladder {
             };
             trials.extend(grown);
         }
+        if n <= policy::LOW_ORDERS
+            && is_simulation
+            && self.timing.delays.iter().any(Option::is_some)
+        {
+            // A direct term can pass for a part of a delay, and then holds that at a whole sample.
+            trials.extend(
+                trials
+                    .iter()
+                    .filter(|trial| trial.has_direct_term)
+                    .map(|trial| trial.with_direct_term(false))
+                    .collect::<Vec<_>>(),
+            );
+        }
         let winner = race.winner(trials, &policy::LINEAR_LAPS)?;
         Ok(winner.map(|fit| self.fits.push(fit)).is_some())
     }
@@ -126,6 +139,15 @@ pub(super) fn orders(
             .map(|ladder| ladder.climb(race, is_simulation));
         let climbed = climbed.collect::<Result<Vec<_>>>()?;
         ladders.sort_by(|a, b| score(a).total_cmp(&score(b)));
+        // A spare state can stand in for a short delay, and costs less than it in the score.
+        let is_simpler = |ladder: &Ladder| {
+            let pair = ladders[0].best().zip(ladder.best());
+            pair.is_some_and(|(first, own)| {
+                own.trial.n() < first.trial.n() && !first.is_evident(own)
+            })
+        };
+        let simpler = ladders.iter().position(is_simpler).unwrap_or(0);
+        ladders.swap(0, simpler);
         if n >= policy::ORDERS_FOR_ALL_TIMINGS {
             ladders.truncate(1);
         }
@@ -143,14 +165,18 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
         return Ok(fit);
     }
     let laps = &policy::VARIANT_LAPS;
+    // A linear hold with less delay does much the same as a held input, so it must do clearly better.
+    let is_better = |other: &Fit| match (holds[0], fit.trial.hold) {
+        (Hold::Zero, Hold::Zero) => {
+            displaces(other, &fit) && other.log_error() < fit.log_error() - policy::RICHER_MARGIN
+        }
+        _ => other.score() < fit.score(),
+    };
     let others = holds
         .iter()
         .filter(|&&hold| hold != fit.trial.hold && fit.trial.is_simulation())
         .map(|&hold| with_hold(&fit.trial, hold));
-    if let Some(other) = race
-        .winner(others.collect(), laps)?
-        .filter(|other| other.score() < fit.score())
-    {
+    if let Some(other) = race.winner(others.collect(), laps)?.filter(is_better) {
         fit = other;
     }
     let toggled = |input: usize| {
@@ -158,19 +184,10 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
         trial.delays[input] = trial.delays[input].xor(Some(0.5));
         trial
     };
-    let mut simpler = fit.trial.clone();
-    simpler.has_direct_term = !simpler.has_direct_term;
-    let (n, inputs, outputs) = (
-        simpler.n(),
-        simpler.network.inputs,
-        simpler.network.outputs(),
-    );
-    simpler
-        .network
-        .weights
-        .view_mut((n, n + 1), (outputs, inputs))
-        .fill(0.0);
+    let simpler = fit.trial.with_direct_term(!fit.trial.has_direct_term);
+    let inputs = simpler.network.inputs;
     let changes: Vec<Trial> = (0..inputs)
+        .filter(|_| !fit.trial.has_fixed_delays)
         .map(toggled)
         .chain((fit.trial.is_simulation() && fit.trial.form != Form::FreeAxis).then_some(simpler))
         .collect();
@@ -203,12 +220,7 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
             together.delays[input] = other.delays[input];
         }
         if other.has_direct_term != fit.trial.has_direct_term {
-            together.has_direct_term = other.has_direct_term;
-            together
-                .network
-                .weights
-                .view_mut((n, n + 1), (outputs, inputs))
-                .fill(0.0);
+            together = together.with_direct_term(other.has_direct_term);
         }
     }
     let together = if rest.is_empty() {
@@ -224,7 +236,11 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
 /// A held input acts half a sample later than an interpolated one, which the delays make up for.
 fn with_hold(trial: &Trial, hold: Hold) -> Trial {
     let lag = |hold| if hold == Hold::Zero { 0.5 } else { 0.0 };
-    let shift = lag(trial.hold) - lag(hold);
+    let shift = if trial.has_fixed_delays {
+        0.0
+    } else {
+        lag(trial.hold) - lag(hold)
+    };
     let delay = |delay: &Option<f64>| {
         delay
             .map(|delay| delay + shift)

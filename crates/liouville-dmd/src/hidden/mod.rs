@@ -8,6 +8,7 @@ mod drift;
 mod fitted;
 mod focus;
 mod follow;
+mod hammerstein;
 mod integrators;
 mod latent;
 mod linear;
@@ -20,8 +21,10 @@ mod polish;
 mod predict;
 mod probe;
 mod race;
+mod rest;
 mod score;
 mod search;
+mod spread;
 mod stability;
 mod start;
 mod step;
@@ -34,7 +37,8 @@ mod windows;
 pub(crate) use fitted::Fitted;
 pub(crate) use latent::{Latent, Units};
 pub(crate) use noise::Noise;
-pub(crate) use search::Search;
+pub(crate) use rest::is_step_test;
+pub(crate) use search::{Input, Search};
 pub(crate) use trial::{Form, Role, Trial};
 
 /// The most states: as many as the predictor keeps in registers.

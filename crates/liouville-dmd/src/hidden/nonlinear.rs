@@ -1,11 +1,12 @@
 //! Grows a linear model into a nonlinear one, for as long as the data supports more.
 
+use super::Input;
 use super::coordinates::balanced;
 use super::linear::with_more_states;
 use super::optimise::Fit;
 use super::probe::is_tame;
 use super::race::{Race, displaces, sort};
-use super::start::{Growth, Random};
+use super::start::{Growth, Random, with_sharp_shapes};
 use super::trial::{Form, Role, Trial};
 use crate::Result;
 use crate::least_squares::evidence::is_white;
@@ -16,11 +17,13 @@ pub(super) fn grow(
     race: Race,
     linear: &Fit,
     parents: &[Fit],
+    inputs: &[Input],
     may_change_order: bool,
 ) -> Result<Vec<Fit>> {
     let mut grower = Grower {
         race,
         linear,
+        inputs,
         may_change_order,
         random: Random(0),
         budget: policy::SEARCH_BUDGET,
@@ -43,6 +46,7 @@ pub(super) fn grow(
 struct Grower<'a> {
     race: Race<'a>,
     linear: &'a Fit,
+    inputs: &'a [Input],
     may_change_order: bool,
     random: Random,
     /// The work that is left.
@@ -61,6 +65,8 @@ impl Grower<'_> {
             let mut finalists =
                 self.race
                     .run(trials, &policy::NONLINEAR_LAPS, policy::FINALISTS)?;
+            finalists.extend(self.sharply_shaped(&parents)?);
+            sort(&mut finalists);
             finalists.retain(|fit| !fit.trial.is_linear() && is_tame(fit, linear, problem));
 
             let best = grown.last().unwrap_or(linear);
@@ -115,7 +121,8 @@ impl Grower<'_> {
         let pairs = parents
             .iter()
             .flat_map(|parent| growths.iter().map(move |growth| (parent, growth)));
-        let pairs = pairs.filter(|(parent, growth)| growth.suits(parent));
+        let pairs =
+            pairs.filter(|(parent, growth)| growth.suits(parent) && growth.is_allowed(self.inputs));
         let each_once = pairs.clone().count().max(policy::LEAST_STARTS);
         for (count, (parent, growth)) in pairs.cycle().take(policy::MOST_STARTS).enumerate() {
             if share < 0.0 && count >= each_once {
@@ -131,6 +138,21 @@ impl Grower<'_> {
         });
         self.budget -= trials.iter().map(cost).sum::<f64>();
         trials
+    }
+
+    /// The best fit with a sharp shape in one input, if that gains clearly on the first parent's errors.
+    fn sharply_shaped(&self, parents: &[Fit]) -> Result<Option<Fit>> {
+        // Spare states can mimic a shape, so the parent with the fewest gets its chance too.
+        let fewest = (0..parents.len()).min_by_key(|&place| parents[place].trial.n());
+        let tried = parents
+            .iter()
+            .enumerate()
+            .filter(|&(place, _)| place == 0 || Some(place) == fewest);
+        let trials = tried.flat_map(|(_, parent)| {
+            with_sharp_shapes(self.race.problem, &parent.trial, self.inputs)
+        });
+        let best = self.race.winner(trials.collect(), &policy::VARIANT_LAPS)?;
+        Ok(best.filter(|fit| fit.log_error() < parents[0].log_error() - policy::PROMISE_OF_SHAPE))
     }
 
     /// The trial with fewer states. Those that mimicked the nonlinearity are spare once it is found.

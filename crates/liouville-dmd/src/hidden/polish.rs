@@ -7,6 +7,7 @@ use super::nonlinear::step_cost;
 use super::optimise::Fit;
 use super::probe::is_tame;
 use super::race::{Race, displaces, sort};
+use super::rest::from_rest;
 use super::windows::moved;
 use crate::Result;
 use crate::policy::hidden as policy;
@@ -54,5 +55,5 @@ fn converged(race: Race, fit: Fit) -> Result<Fit> {
     let steps = (affordable as usize).clamp(policy::STEPS_AFTER_DOUBLING, policy::POLISH_STEPS);
     let fit = race.improve(fit, steps)?;
     let fit = race.integrated_well(fit, policy::FINAL_INTEGRATION, policy::MOST_SUBSTEPS)?;
-    Ok(race.problem.assess(fit))
+    from_rest(race, race.problem.assess(fit))
 }

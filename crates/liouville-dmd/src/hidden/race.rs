@@ -121,5 +121,5 @@ pub(super) fn sort(fits: &mut [Fit]) {
 
 /// Whether a richer fit is better by enough to take a simpler one's place.
 pub(super) fn displaces(richer: &Fit, simpler: &Fit) -> bool {
-    richer.score() < simpler.score() - policy::RICHER_MARGIN
+    richer.score() < simpler.score() - policy::RICHER_MARGIN && richer.is_evident(simpler)
 }

@@ -1,16 +1,38 @@
 //! How well a fit will do on other data.
 
+use state_estimation::Residuals;
+
 use super::normal::{Normal, Weights};
 use super::optimise::{Fit, Problem};
-use super::trial::Form;
+use super::trial::{Form, Trial};
 use super::warmup::warmup_loss;
 use crate::linalg::solve_positive;
-use crate::policy::hidden as policy;
+use crate::policy::{evidence::WHITE_DEVIATIONS, hidden as policy};
 
 impl Fit {
     /// The log error, less the credit of an exact integral.
     fn credited_error(&self) -> f64 {
         self.log_error() - f64::from(self.trial.form != Form::Free) * policy::EXACT_INTEGRAL_CREDIT
+    }
+
+    /// Whether it passes Schwarz's rule against a fit whose errors are white, as the true model's would be. Among
+    /// the many ways to add a state or a unit, the best fits more of the noise than any price for one of them allows.
+    pub(super) fn is_evident(&self, simpler: &Self) -> bool {
+        // A change of coordinates takes up n (n + 1) of the parameters.
+        let freedom = |trial: &Trial| {
+            (trial.parameters().len() + trial.n() * trial.starts.len()) as f64
+                - (trial.n() * (trial.n() + 1)) as f64
+        };
+        let (count, extra) = (
+            self.measurements() as f64,
+            freedom(&self.trial) - freedom(&simpler.trial),
+        );
+        let is_white = |errors: &Residuals| {
+            errors.correlation().abs() < WHITE_DEVIATIONS / (errors.count() as f64).sqrt()
+        };
+        extra < 0.0
+            || !simpler.residuals.iter().all(is_white)
+            || count * (simpler.log_error() - self.log_error()) > count.ln() * extra
     }
 
     /// What candidates are ranked by: the cross-validated log error, and a price for what it overlooks.
@@ -94,7 +116,9 @@ impl Problem<'_> {
     pub(super) fn supports(&self, fit: &Fit, other: &Fit) -> bool {
         let extra = fit.trial.parameters().len() as f64 - other.trial.parameters().len() as f64;
         let independent = fit.measurements() as f64 / fit.redundancy().min(policy::MOST_REDUNDANCY);
-        other.credited_error() - fit.credited_error() > 2.0 * self.exposure() * extra / independent
+        extra < 0.0
+            || other.credited_error() - fit.credited_error()
+                > 2.0 * self.exposure() * extra / independent
     }
 
     /// What leaving each fold out adds to its errors, over a fold's mean share of the cost.

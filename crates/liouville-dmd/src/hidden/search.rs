@@ -11,11 +11,12 @@ use super::race::{Race, displaces};
 use super::start::timings;
 use super::trial::{Form, Timing};
 use super::windows::{lead, lead_of, sample};
-use super::{integrators, linear, nonlinear};
+use super::{hammerstein, integrators, linear, nonlinear};
 use crate::Result;
 use crate::auto::progress::{Observer, Stage};
 use crate::policy::hidden as policy;
 use crate::signals::total_samples;
+use crate::system::Bend;
 
 /// A search on some standardised runs.
 pub(crate) struct Search<'a> {
@@ -25,9 +26,19 @@ pub(crate) struct Search<'a> {
     pub(crate) is_linear: bool,
     /// The holds to try, the likeliest first.
     pub(crate) holds: Vec<Hold>,
-    /// The standardised value of each input when it is zero.
-    pub(crate) zeros: Vec<f64>,
+    /// Each input's dead time in steps, if the user gave them.
+    pub(crate) delays: Option<Vec<f64>>,
+    pub(crate) inputs: Vec<Input>,
     pub(crate) observer: &'a Observer,
+}
+
+/// What the search is told of one input.
+pub(crate) struct Input {
+    /// Its standardised value when it is zero.
+    pub(crate) zero: f64,
+    pub(crate) may_bend: bool,
+    /// Its logarithm, if it spans decades.
+    pub(crate) logarithm: Option<Bend>,
 }
 
 pub(crate) struct Found {
@@ -49,7 +60,10 @@ struct Linear<'a> {
 
 impl<'a> Search<'a> {
     pub(crate) fn run(&self) -> Result<Found> {
-        let timings = timings(&self.few_windows(0), self.holds[0]);
+        let timings = match self.delays {
+            Some(_) => vec![self.given_timing()],
+            None => timings(&self.few_windows(0), self.holds[0]),
+        };
         // Under feedback a sample of the input answers the same sample of the output. So that a predictor cannot
         // read the output off it, its input is held, and it has no direct term.
         let hold = match self.holds[..] {
@@ -103,7 +117,12 @@ impl<'a> Search<'a> {
         let Some(mut linear) = self.linear(few, timings, true)? else {
             return Ok(Vec::new());
         };
-        if slow_poles(&linear.best.trial, &linear.windows) == 0 {
+        // A slow pole that gains little only fits the drift of a model's own errors.
+        let is_prompt = |fit: &Fit| {
+            slow_poles(&fit.trial, &linear.windows) == 0
+                && fit.score() < linear.best.score() + policy::EXACT_INTEGRAL_CREDIT
+        };
+        if linear.orders.iter().chain([&linear.best]).any(is_prompt) {
             return self.grown(linear);
         }
         if let Some(axis) = self.free_axis(&linear)? {
@@ -121,8 +140,8 @@ impl<'a> Search<'a> {
             linear = self.linear(whole, timings, true)?.unwrap_or(linear);
         }
         let race = self.race(&linear.windows, Stage::LINEAR);
-        for (input, &zero) in self
-            .zeros
+        for (input, &Input { zero, .. }) in self
+            .inputs
             .iter()
             .enumerate()
             .filter(|_| self.dimension.is_none())
@@ -147,11 +166,8 @@ impl<'a> Search<'a> {
             return Ok(None);
         }
         let race = self.race(&linear.windows, Stage::NONLINEAR);
-        let timing = Timing {
-            delays: vec![None; self.zeros.len()],
-            hold: self.holds[0],
-        };
-        let Some(axis) = integrators::free_axis(race, &timing)? else {
+
+        let Some(axis) = integrators::free_axis(race, &self.given_timing())? else {
             return Ok(None);
         };
         let grown = self.nonlinear(race, &axis, std::slice::from_ref(&axis))?;
@@ -204,8 +220,17 @@ impl<'a> Search<'a> {
         if self.is_linear {
             return Ok(Vec::new());
         }
-        let mut grown = nonlinear::grow(race, linear, parents, self.dimension.is_none())?;
-        if let Some(best) = grown.pop() {
+        let mut grown = nonlinear::grow(
+            race,
+            linear,
+            parents,
+            &self.inputs,
+            self.dimension.is_none(),
+        )?;
+        if let Some(mut best) = grown.pop() {
+            if self.dimension.is_none() {
+                best = hammerstein::with_new_linear_part(race, best)?;
+            }
             grown.push(linear::with_best_timing(race, best, &self.holds)?);
         }
         Ok(grown)
@@ -236,6 +261,16 @@ impl<'a> Search<'a> {
             .iter()
             .map_while(fitted)
             .collect())
+    }
+
+    /// The user's delays, or else none.
+    fn given_timing(&self) -> Timing {
+        let delay = |input: usize| Some(self.delays.as_ref()?[input]).filter(|&delay| delay > 0.0);
+        Timing {
+            hold: self.holds[0],
+            delays: (0..self.inputs.len()).map(delay).collect(),
+            is_fixed: self.delays.is_some(),
+        }
     }
 
     fn few_windows(&self, lead: usize) -> Vec<Window<'a>> {

@@ -10,6 +10,7 @@ use super::predict::{Jacobian, pass, path};
 use super::stability::kept_stable;
 use super::start::{Growth, Random};
 use super::trial::{Role, Timing, Trial};
+use crate::system::{Bend, Curve};
 
 const SAMPLES: usize = 30;
 
@@ -25,6 +26,7 @@ fn trial(n: usize, hold: Hold, is_simulation: bool) -> Trial {
         &Timing {
             hold,
             delays: vec![Some(1.3), None],
+            is_fixed: false,
         },
         1,
     );
@@ -37,6 +39,15 @@ fn trial(n: usize, hold: Hold, is_simulation: bool) -> Trial {
     ] {
         trial = growth.apply(&trial, &mut random);
     }
+    for (input, curve) in [Curve::Corner, Curve::Logarithmic].into_iter().enumerate() {
+        trial.shapes[input].push(Bend {
+            curve,
+            weight: 0.2,
+            slope: 1.0,
+            offset: 0.3,
+        });
+    }
+    trial.shapes[0].push(Bend::idle(Curve::Square, 0.0));
     if !is_simulation {
         trial.gain = vec![vec![0.0; n]; 2];
     }
@@ -165,6 +176,7 @@ fn a_step_out_of_stability_is_bent_along_the_boundary() {
     let timing = Timing {
         hold: Hold::Zero,
         delays: Vec::new(),
+        is_fixed: false,
     };
     let trial = Trial::linear(
         1,

@@ -36,6 +36,8 @@ pub(crate) struct Trial {
     pub(crate) hold: Hold,
     /// Of each input, in steps, unless it has none.
     pub(crate) delays: Vec<Option<f64>>,
+    /// Whether the user gave them.
+    pub(crate) has_fixed_delays: bool,
     pub(crate) shapes: Vec<Vec<Bend>>,
     /// K, by output. It is empty for a simulation, which the measurements do not correct.
     pub(crate) gain: Vec<Vec<f64>>,
@@ -92,6 +94,7 @@ impl Trial {
             has_direct_term: true,
             hold: timing.hold,
             delays: timing.delays.clone(),
+            has_fixed_delays: timing.is_fixed,
             shapes: vec![Vec::new(); inputs],
             gain: Vec::new(),
             substeps: 1,
@@ -115,6 +118,17 @@ impl Trial {
         Timing {
             hold: self.hold,
             delays: self.delays.clone(),
+            is_fixed: self.has_fixed_delays,
+        }
+    }
+
+    /// The same model, without what only steers the search.
+    pub(super) fn as_saved(&self) -> Self {
+        Self {
+            form: Form::Free,
+            has_fixed_delays: false,
+            starts: Vec::new(),
+            ..self.clone()
         }
     }
 
@@ -181,10 +195,18 @@ impl Trial {
             all.extend((first..=n).map(|entry| Parameter::Direction { unit, entry }));
         }
         for input in 0..network.inputs {
-            for bend in 0..self.shapes[input].len() {
-                all.extend((0..3).map(|entry| Parameter::Bend { input, bend, entry }));
+            for (bend, own) in self.shapes[input].iter().enumerate() {
+                all.extend(own.fitted().iter().map(|&entry| Parameter::Bend {
+                    input,
+                    bend,
+                    entry,
+                }));
             }
-            all.extend(self.delays[input].map(|_| Parameter::Delay { input }));
+            all.extend(
+                self.delays[input]
+                    .filter(|_| !self.has_fixed_delays)
+                    .map(|_| Parameter::Delay { input }),
+            );
         }
         for output in 0..self.gain.len() {
             all.extend((0..n).map(|state| Parameter::Gain { state, output }));
@@ -196,17 +218,7 @@ impl Trial {
         match parameter {
             Parameter::Weight { row, feature } => &mut self.network.weights[(row, feature)],
             Parameter::Direction { unit, entry } => &mut self.network.units[unit].direction[entry],
-            Parameter::Bend { input, bend, entry } => {
-                let Bend {
-                    weight,
-                    slope,
-                    offset,
-                } = &mut self.shapes[input][bend];
-                [weight, slope, offset]
-                    .into_iter()
-                    .nth(entry)
-                    .expect("a bend has three entries")
-            }
+            Parameter::Bend { input, bend, entry } => self.shapes[input][bend].entry_mut(entry),
             Parameter::Delay { input } => self.delays[input].get_or_insert(0.0),
             Parameter::Gain { state, output } => &mut self.gain[output][state],
         }
@@ -259,6 +271,10 @@ impl Trial {
                         1.0
                     }
             }
+            // A pure logarithm or square must outweigh the straight part of its input.
+            Parameter::Bend { input, bend, .. } if self.shapes[input][bend].fitted().len() == 1 => {
+                f64::INFINITY
+            }
             Parameter::Bend { entry: 0, .. } => policy::WEIGHT_PRIOR,
             Parameter::Direction { .. } | Parameter::Bend { .. } => policy::DIRECTION_PRIOR,
             _ => f64::INFINITY,
@@ -296,6 +312,17 @@ impl Trial {
             .iter_mut()
             .for_each(|start| *start = &inverse * (&*start - centre));
         Some(new)
+    }
+
+    /// The model with no direct term, or with one that is zero so far.
+    pub(super) fn with_direct_term(&self, has_direct_term: bool) -> Self {
+        let mut new = Self {
+            has_direct_term,
+            ..self.clone()
+        };
+        let (n, shape) = (self.n(), (self.network.outputs(), self.network.inputs));
+        new.network.weights.view_mut((n, n + 1), shape).fill(0.0);
+        new
     }
 
     /// The model with its last states held at zero.
@@ -346,4 +373,6 @@ impl Trial {
 pub(super) struct Timing {
     pub(super) hold: Hold,
     pub(super) delays: Vec<Option<f64>>,
+    /// Whether the user gave those.
+    pub(super) is_fixed: bool,
 }

@@ -8,8 +8,9 @@ use super::loss::Loss;
 use super::noise::Noise;
 use super::optimise::{Fit, Problem};
 use super::predict::{Jacobian, pass, path};
-use super::start::{gram, regress};
+
 use super::trial::Trial;
+use crate::least_squares::{gram, regress};
 use crate::policy::hidden as policy;
 
 /// The factor by which a simulation's mean square error grows if its starts come from a warm-up, as a user's do.

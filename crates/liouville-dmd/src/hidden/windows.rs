@@ -77,7 +77,7 @@ pub(super) fn moved(problem: Problem, trial: &Trial, own: &[Window]) -> Option<F
         };
         let (from, state) = match own.iter().position(holds) {
             Some(place) => (own[place].samples().start, trial.starts[place].clone()),
-            None if first < policy::LONGEST_DELAY => {
+            None if first < policy::USUAL_DELAY => {
                 let same = own
                     .iter()
                     .position(|other| std::ptr::eq(other.run(), window.run()));

@@ -1,11 +1,15 @@
 //! Sparse Bayesian regression on a triangular factor: which columns to keep, and how sure that is.
 
 pub(crate) mod evidence;
+mod gram;
 mod posterior;
 mod select;
+mod spread;
 
+pub(crate) use gram::{best_few, gram, regress, share_left};
 use nalgebra::DMatrix;
 pub(crate) use select::{Criteria, Selection};
+pub(crate) use spread::Spread;
 use state_estimation::LeastSquares;
 use state_estimation::dense::triangular_factor;
 

@@ -61,18 +61,7 @@ impl SparseProblem<'_> {
     /// the whole set keeps groups that do nothing but cancel each other.
     pub(crate) fn select(&self, criteria: Criteria) -> Selection {
         let count = self.data.unknowns();
-        let target = self.data.triangle().column(count);
-        // Below this share of the target, the residual may be rounding.
-        let unexplained = target[count].powi(2).max(1e-12 * target.norm_squared());
-        let start = Selection {
-            kept: (0..count).collect(),
-            coefficients: Vec::new(),
-            variance: (unexplained / self.data.rows().max(1) as f64).max(criteria.floor),
-            ridge: criteria
-                .ridge
-                .unwrap_or(self.least_ridge / policy::LEAST_RIDGE),
-        };
-        let whole = self.solve(start, criteria);
+        let whole = self.solve(self.start((0..count).collect(), criteria), criteria);
         if criteria.dispersion == 0.0 {
             return whole.selection;
         }
@@ -107,6 +96,26 @@ impl SparseProblem<'_> {
             backward.selection
         } else {
             forward.selection
+        }
+    }
+
+    /// The solution on these columns, whatever they earn.
+    pub(crate) fn keep(&self, kept: Vec<usize>, criteria: Criteria) -> Selection {
+        self.solve(self.start(kept, criteria), criteria).selection
+    }
+
+    fn start(&self, kept: Vec<usize>, criteria: Criteria) -> Selection {
+        let count = self.data.unknowns();
+        let target = self.data.triangle().column(count);
+        // Below this share of the target, the residual may be rounding.
+        let unexplained = target[count].powi(2).max(1e-12 * target.norm_squared());
+        Selection {
+            kept,
+            coefficients: Vec::new(),
+            variance: (unexplained / self.data.rows().max(1) as f64).max(criteria.floor),
+            ridge: criteria
+                .ridge
+                .unwrap_or(self.least_ridge / policy::LEAST_RIDGE),
         }
     }
 

@@ -5,8 +5,8 @@ use occupation::Trajectory;
 use serde::{Deserialize, Serialize};
 
 use crate::error::check_len;
-use crate::policy::coverage::{LINEAR_MARGIN, MARGIN, SITE_CANDIDATES, SITES};
-use crate::signals::{total_samples, wrap};
+use crate::policy::coverage::{INPUT_MARGIN, LINEAR_MARGIN, MARGIN, SITE_CANDIDATES, SITES};
+use crate::signals::{extent, signal, total_samples, wrap};
 use crate::system::Dynamics;
 use crate::{Model, Result};
 
@@ -20,6 +20,8 @@ pub(crate) struct Coverage {
     pub(super) sites: Vec<Vec<f64>>,
     /// The largest squared distance from a sample to its nearest site, in standardised states.
     pub(super) reach: f64,
+    /// The least and greatest value of each input. A file from the first release has none.
+    pub(super) inputs: Vec<(f64, f64)>,
 }
 
 impl Coverage {
@@ -40,6 +42,7 @@ impl Coverage {
             high: first,
             sites: Vec::new(),
             reach: 0.0,
+            inputs: input_ranges(runs),
         };
 
         // Each site is the candidate farthest from the earlier ones.
@@ -76,6 +79,14 @@ impl Coverage {
         coverage
     }
 
+    /// The coverage with the inputs of these runs in place of its own.
+    pub(crate) fn with_inputs_of(self, runs: &[Trajectory]) -> Self {
+        Self {
+            inputs: input_ranges(runs),
+            ..self
+        }
+    }
+
     /// Widens the region to hold more states.
     pub(crate) fn extend<'a>(
         &mut self,
@@ -104,6 +115,9 @@ impl Coverage {
             .zip(&other.high)
             .for_each(|(a, b)| *a = a.max(*b));
         self.reach = self.reach.max(other.reach);
+        for (own, other) in self.inputs.iter_mut().zip(&other.inputs) {
+            *own = (own.0.min(other.0), own.1.max(other.1));
+        }
     }
 
     /// The squared distance to the nearest site, or to any within `enough`. `near` remembers the site.
@@ -158,6 +172,13 @@ impl Coverage {
             && self.axes.iter().all(|&axis| axis < n)
             && self.reach.is_finite()
     }
+}
+
+fn input_ranges(runs: &[Trajectory]) -> Vec<(f64, f64)> {
+    let range = |input| extent(runs.iter().flat_map(|run| signal(run.inputs(), input)));
+    (0..runs.first().map_or(0, Trajectory::input_count))
+        .map(range)
+        .collect()
 }
 
 /// Distance in standardised states: each axis with its inverse scale and whether it wraps.
@@ -218,6 +239,37 @@ impl Model {
             .copied()
             .zip(self.coverage.high.iter().copied())
             .collect()
+    }
+
+    /// The least and greatest value of each input in the training data. For a model from the first release they are
+    /// bounds on those.
+    pub fn input_ranges(&self) -> Vec<(f64, f64)> {
+        (0..self.input_count())
+            .map(|input| self.input_range(input))
+            .collect()
+    }
+
+    fn input_range(&self, input: usize) -> (f64, f64) {
+        let span = self.dynamics().scaling().inputs[input];
+        self.coverage
+            .inputs
+            .get(input)
+            .copied()
+            .unwrap_or((span.centre - span.scale, span.centre + span.scale))
+    }
+
+    /// The first of these inputs that is far beyond the training data's.
+    pub(super) fn input_outside(&self, u: &[f64]) -> Option<usize> {
+        (0..u.len()).find(|&input| {
+            let (low, high) = self.input_range(input);
+            let margin = if self.input_shape(input).is_some() {
+                MARGIN
+            } else {
+                INPUT_MARGIN
+            };
+            let rounding = 1e-9 * high.abs();
+            (u[input] - low.midpoint(high)).abs() > (1.0 + margin) * (high - low) / 2.0 + rounding
+        })
     }
 
     /// Up to 128 states that are spread over the training data, as columns.

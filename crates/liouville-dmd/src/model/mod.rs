@@ -1,17 +1,22 @@
 //! The fitted model, which both methods yield.
 
+mod bands;
 mod coverage;
+mod equilibria;
 mod evaluator;
 mod feedback;
 mod file;
+mod laws;
 mod linearize;
 mod posterior;
 mod simulate;
+
 mod summary;
 mod svd;
 mod validate;
 mod warmup;
 
+pub use bands::Deviations;
 pub(crate) use coverage::Coverage;
 pub use evaluator::Evaluator;
 pub use feedback::Feedback;
@@ -23,28 +28,30 @@ pub(crate) use posterior::Posterior;
 use rayon::prelude::*;
 use rkhs_kernels::slices::vectorised;
 pub use simulate::{Simulation, Stop};
+
 pub use summary::{HeldBack, Method, Summary};
 pub use validate::{Score, Validation, Validator};
 
 use crate::error::check_len;
 use crate::hidden::Latent;
-use crate::system::{Dynamics, Predictor, StateSpace};
+use crate::least_squares::Spread;
+use crate::system::{Dynamics, Predictor, StateSpace, shaped};
 use crate::{Columns, Result};
 
 /// A continuous-time model ẋ = f(x) + g(x)u, in the units of its data. It displays as a summary of its fit.
 ///
 /// A second-order model's state is its positions, then their velocities. One with
-/// [hidden states](Self::has_hidden_states) also has an [output map](Self::output), and its inputs may be
-/// [delayed](Self::delays) and shaped. Matrices of many points have one column per point.
+/// [hidden states](Self::has_hidden_states) also has an [output map](Self::output). Inputs may be
+/// [delayed](Self::delays) and [shaped](Self::input_shape). Matrices of many points have one column per point.
 #[derive(Debug, Clone)]
 pub struct Model {
     pub(crate) columns: Columns,
-
     pub(crate) summary: Summary,
     pub(crate) core: Core,
     pub(crate) coverage: Coverage,
-
     pub(crate) posterior: Option<Posterior>,
+    /// Over the posterior's terms, or the parameters of a model with hidden states.
+    pub(crate) spread: Option<Spread>,
 }
 
 /// The model itself, and how its state is found from measurements.
@@ -78,6 +85,13 @@ impl Model {
     fn is_valid(&self) -> bool {
         let dynamics = self.dynamics();
         let outputs = self.system().output.len();
+        let parameters = match &self.core {
+            Core::Measured(_) => self
+                .posterior
+                .as_ref()
+                .map_or(0, |posterior| posterior.terms.len()),
+            Core::Hidden(latent) => latent.trial.parameters().len(),
+        };
         Columns::or_numbered(Some(&self.columns), outputs, dynamics.m(), self.order()).is_ok()
             && !matches!(&self.core, Core::Measured(predictor) if !predictor.is_valid())
             && self.coverage.is_valid(dynamics.n())
@@ -85,6 +99,8 @@ impl Model {
                 .posterior
                 .iter()
                 .all(|posterior| posterior.is_valid(dynamics))
+            && [0, dynamics.m()].contains(&self.coverage.inputs.len())
+            && self.spread.iter().all(|spread| spread.is_valid(parameters))
     }
 
     /// The number of states, n.
@@ -135,6 +151,18 @@ impl Model {
     /// [`rhs`](Self::rhs), take each input as it was that long before.
     pub fn delays(&self) -> &[f64] {
         &self.system().input.delays
+    }
+
+    /// The function ψ that one input passes through before g multiplies it, or `None` if it acts as it is. Its scale
+    /// is arbitrary, since g takes that up.
+    pub fn input_shape(&self, input: usize) -> Option<impl Fn(f64) -> f64 + use<'_>> {
+        let (span, bends) = self
+            .system()
+            .input
+            .shapes
+            .get(input)
+            .filter(|(_, bends)| !bends.is_empty())?;
+        Some(move |u| span.centre + span.scale * shaped(bends, span.standardise(u)))
     }
 
     /// The measured signals y at a state and an input.

@@ -10,7 +10,7 @@ use crate::system::{Basis, Dynamics, Term};
 use crate::{Error, Model, Result};
 
 /// The covariance of the coefficients within each row of [f g]. It spans the model's terms, and those that
-/// narrowly missed being chosen.
+/// may have been missed.
 #[derive(Debug, Clone)]
 pub(crate) struct Posterior {
     pub(super) terms: Vec<Term>,
@@ -42,8 +42,8 @@ impl Posterior {
 impl Model {
     /// The standard deviation of each entry of [f(x) g(x)].
     ///
-    /// It covers the noise and the doubt about which terms belong, but holds only where the data
-    /// [`covers`](Self::covers) x: what the system does elsewhere, no data tells.
+    /// It covers the noise and the doubt about which terms belong, and widens away from the data. It is
+    /// calibrated only where the data [`covers`](Self::covers) x: what the system does elsewhere, no data tells.
     ///
     /// # Errors
     /// If `x` does not have n entries, or the model is the paper's or has hidden states.

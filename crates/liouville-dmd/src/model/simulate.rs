@@ -3,11 +3,9 @@
 use std::fmt;
 
 use nalgebra::DMatrix;
-
 use ode::{Solver, StopReason};
 
 use crate::error::{check_finite, check_len, setting};
-
 use crate::model::Core;
 use crate::{Error, Feedback, Model, Result};
 
@@ -29,6 +27,7 @@ pub struct Simulation {
     pub(super) states: DMatrix<f64>,
     pub(super) outputs: DMatrix<f64>,
     pub(super) first_outside: Option<usize>,
+    pub(super) input_outside: Option<(usize, usize)>,
     pub(super) stop: Option<Stop>,
 }
 
@@ -37,6 +36,7 @@ pub struct Simulation {
 pub struct Stop {
     pub(super) time: f64,
     pub(super) reason: StopReason,
+    pub(super) chatters: bool,
 }
 
 impl Stop {
@@ -49,15 +49,22 @@ impl Stop {
     pub fn reason(&self) -> StopReason {
         self.reason
     }
+
+    /// Whether the input switched ever faster, as a relay's does along its switching surface. A
+    /// [sampled controller](Model::simulate_held) cannot do that.
+    pub fn chatters(&self) -> bool {
+        self.chatters
+    }
 }
 
 impl fmt::Display for Stop {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "the simulation stopped at t = {}: {}",
-            self.time, self.reason
-        )
+        write!(f, "the simulation stopped at t = {}: ", self.time)?;
+        if self.chatters {
+            f.write_str("the input chatters, as a relay's does; use a sampled controller, with `simulate_held`")
+        } else {
+            self.reason.fmt(f)
+        }
     }
 }
 
@@ -78,12 +85,18 @@ impl Simulation {
         self.first_outside
     }
 
+    /// The first column at which an input is far beyond its [range](Model::input_ranges) in the training data, and
+    /// which input that is.
+    pub fn first_input_outside(&self) -> Option<(usize, usize)> {
+        self.input_outside
+    }
+
     /// Why the simulation stopped early. Only one inside [`Error::Stopped`] has a reason.
     pub fn stop(&self) -> Option<&Stop> {
         self.stop.as_ref()
     }
 
-    fn into_result(self) -> Result<Self> {
+    pub(super) fn into_result(self) -> Result<Self> {
         if self.stop.is_some() {
             Err(Error::Stopped(Box::new(self)))
         } else {
@@ -93,58 +106,12 @@ impl Simulation {
 }
 
 impl Model {
-    /// Simulates from `x0` at `times[0]`, under any input or feedback law u = κ(t, x). `law(t, x, u)` writes
-    /// the input to `u`, which holds zeros.
-    ///
-    /// # Errors
-    /// If `x0` is not n finite numbers, the times decrease or the model has [dead time](Self::delays);
-    /// [`Error::Stopped`] if the model diverges.
-    pub fn simulate(
-        &self,
-        x0: &[f64],
-        times: &[f64],
-        law: impl FnMut(f64, &[f64], &mut [f64]),
-    ) -> Result<Simulation> {
-        self.simulate_piecewise(x0, times, &[], law)
-    }
-
-    /// As [`simulate`](Self::simulate), for a law that jumps or bends at known times.
-    ///
-    /// # Errors
-    /// As [`simulate`](Self::simulate).
-    pub fn simulate_piecewise(
-        &self,
-        x0: &[f64],
-        times: &[f64],
-        breakpoints: &[f64],
-        mut law: impl FnMut(f64, &[f64], &mut [f64]),
-    ) -> Result<Simulation> {
-        self.check_is_prompt()?;
-        let mut shaped = |t: f64, x: &[f64], u: &mut [f64]| {
-            law(t, x, u);
-            self.system().input.shape(u);
-        };
-        self.integrate(x0, times, breakpoints, &mut shaped)?
-            .into_result()
-    }
-
-    /// A law of the present state cannot give the input of some time ago.
-    fn check_is_prompt(&self) -> Result<()> {
-        if self.system().input.longest_delay() == 0.0 {
-            return Ok(());
-        }
-        Err(Error::Unsupported {
-            what: "dead time".into(),
-            action: "simulated under a function or state feedback",
-            cure: "give the input as samples, or close the loop around the exported model",
-        })
-    }
-
     /// Simulates from `x0` under an input with one column per time, which follows the model's
     /// [`hold`](Self::hold) rule between them. Before the first time, the input is the first column.
     ///
     /// # Errors
-    /// As [`simulate`](Self::simulate), or if `inputs` is not m finite numbers for each time.
+    /// If `x0` is not n finite numbers, the times decrease, or `inputs` is not m finite numbers for each time;
+    /// [`Error::Stopped`] if the model diverges.
     pub fn simulate_sampled(
         &self,
         x0: &[f64],
@@ -225,7 +192,23 @@ impl Model {
                 map.shape(u);
             }
         };
-        let mut simulation = self.integrate(x0, &elapsed[samples], &schedule.knots(), &mut law)?;
+        let mut simulation =
+            self.integrate(x0, &elapsed[samples.clone()], &schedule.knots(), &mut law)?;
+        let outside = |(column, k): (usize, usize)| {
+            let mut u = inputs.column(k).into_owned();
+            if let Some(feedback) = feedback {
+                feedback.add_to(
+                    simulation.states.column(column).as_slice(),
+                    self.angles(),
+                    u.as_mut_slice(),
+                );
+            }
+            Some((column, self.input_outside(u.as_slice())?))
+        };
+        simulation.input_outside = samples
+            .take(simulation.states.ncols())
+            .enumerate()
+            .find_map(outside);
         simulation
             .stop
             .iter_mut()
@@ -233,7 +216,20 @@ impl Model {
         Ok(simulation)
     }
 
-    fn integrate(
+    pub(super) fn integrate(
+        &self,
+        x0: &[f64],
+        times: &[f64],
+        breakpoints: &[f64],
+        law: &mut Law,
+    ) -> Result<Simulation> {
+        let mut simulation = self.follow_law(x0, times, breakpoints, law)?;
+        simulation.outputs = self.outputs_along(&simulation.states, times, law);
+        Ok(simulation)
+    }
+
+    /// The simulation without its outputs, under a law that gives the input as it acts.
+    pub(super) fn follow_law(
         &self,
         x0: &[f64],
         times: &[f64],
@@ -281,6 +277,7 @@ impl Model {
                 let stop = Stop {
                     time: stopped.time(),
                     reason: stopped.reason(),
+                    chatters: false,
                 };
                 (stopped.into_path(), Some(stop))
             }
@@ -292,7 +289,8 @@ impl Model {
                 .first_outside(dynamics, dynamics.is_linear(), path.states().chunks(n));
         let states = DMatrix::from_vec(n, path.len(), path.into_states());
         Ok(Simulation {
-            outputs: self.outputs_along(&states, times, law),
+            outputs: DMatrix::zeros(0, 0),
+            input_outside: None,
             states,
             first_outside,
             stop,

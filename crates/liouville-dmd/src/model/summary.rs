@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::hidden::Trial;
 use crate::model::Core;
-use crate::system::Activation;
+use crate::system::{Activation, Curve};
 use crate::{Model, Warning};
 
 /// The estimator that made a model.
@@ -23,7 +23,6 @@ pub enum Method {
 
 /// A record of a fit, for people to read. Lists by state run over the measured states. The wording of its
 /// texts may change between releases.
-
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
@@ -177,6 +176,16 @@ impl fmt::Display for Model {
             )?;
         }
         line("dead time", delays.join(", "))?;
+        for input in 0..self.input_count() {
+            line("input shape", shape(self, input))?;
+        }
+        let logarithmic = self
+            .system()
+            .output
+            .logarithmic()
+            .iter()
+            .map(|&i| measured[i].as_str());
+        line("log scale", logarithmic.collect::<Vec<_>>().join(", "))?;
         line(
             "data",
             format!(
@@ -200,10 +209,7 @@ impl fmt::Display for Model {
                         summary.basis_size
                     ),
                 )?;
-                line(
-                    "nonlinearity",
-                    nonlinearity(&latent.trial, self.columns.inputs()),
-                )?;
+                line("nonlinearity", nonlinearity(&latent.trial))?;
             }
             (_, Method::Auto) => {
                 let refined = if summary.refined {
@@ -293,8 +299,39 @@ impl fmt::Display for Model {
     }
 }
 
+/// An input's shape in words, or nothing if it has none.
+fn shape(model: &Model, input: usize) -> String {
+    let (span, bends) = &model.system().input.shapes[input];
+    let has = |curve| {
+        bends
+            .iter()
+            .any(|bend| bend.curve == curve && bend.slope != 0.0)
+    };
+    let corners = bends.iter().filter(|bend| bend.curve == Curve::Corner);
+    let mut corners: Vec<f64> = corners
+        .map(|bend| span.centre - span.scale * bend.offset / bend.slope)
+        .collect();
+    corners.sort_by(f64::total_cmp);
+    let corners: Vec<String> = corners.iter().map(|place| format!("{place:.3e}")).collect();
+    let parts = [
+        has(Curve::Logarithmic).then(|| "logarithmic".to_owned()),
+        has(Curve::Square).then(|| "a square".to_owned()),
+        has(Curve::Corner).then(|| match &corners[..] {
+            [only] => format!("a corner at {only}"),
+            all => format!("corners at {}", all.join(" and ")),
+        }),
+        has(Curve::Smooth).then(|| "a smooth curve".to_owned()),
+    ];
+    let text = parts
+        .into_iter()
+        .flatten()
+        .reduce(|a, b| format!("{a}, {b}"));
+    text.map(|text| format!("{}: {text}", model.columns.inputs()[input]))
+        .unwrap_or_default()
+}
+
 /// What a model with hidden states has beyond its linear part.
-fn nonlinearity(trial: &Trial, inputs: &[String]) -> String {
+fn nonlinearity(trial: &Trial) -> String {
     let units =
         [(Activation::Tanh, "tanh"), (Activation::Sine, "sine")].map(|(activation, name)| {
             match trial
@@ -309,17 +346,12 @@ fn nonlinearity(trial: &Trial, inputs: &[String]) -> String {
                 count => Some(format!("{count} {name} units")),
             }
         });
-    let shaped = inputs
-        .iter()
-        .zip(&trial.shapes)
-        .filter(|(_, bends)| !bends.is_empty());
-    let parts: Vec<String> = units
-        .into_iter()
-        .flatten()
-        .chain(shaped.map(|(name, _)| format!("a curve on {name}")))
-        .collect();
-    if parts.is_empty() {
+
+    let parts: Vec<String> = units.into_iter().flatten().collect();
+    if trial.is_linear() {
         "none".into()
+    } else if parts.is_empty() {
+        "only the input's shape".into()
     } else {
         parts.join(", ")
     }

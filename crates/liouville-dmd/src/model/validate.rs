@@ -63,7 +63,7 @@ impl Validation {
         &self.stops
     }
 
-    /// Whether a prediction left the region that the training data covers.
+    /// Whether a predicted state, or an input, left the region that the training data covers.
     pub fn left_coverage(&self) -> bool {
         self.left_coverage
     }
@@ -146,7 +146,8 @@ impl Validator<'_> {
         for (&(r, start), simulation) in starts.iter().zip(simulations) {
             let simulation = simulation?;
             stops.extend(simulation.stop().map(|stop| (r, *stop)));
-            left_coverage |= simulation.first_outside().is_some();
+            left_coverage |=
+                simulation.first_outside().is_some() || simulation.first_input_outside().is_some();
             for (lead, predicted) in simulation.outputs().column_iter().skip(warmup).enumerate() {
                 for (i, &measured) in runs[r].state(start + lead).iter().enumerate() {
                     if runs[r].is_missing(i, start + lead) {

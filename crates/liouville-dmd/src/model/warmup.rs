@@ -10,7 +10,7 @@ use state_estimation::Window;
 
 use crate::error::{check_finite, check_len, setting};
 use crate::model::Core;
-use crate::signals::unwrapped;
+use crate::signals::{unwrapped, with_inputs};
 use crate::system::HOLD_REACH;
 use crate::{Model, Result, Simulation, Stop};
 
@@ -80,11 +80,13 @@ impl Model {
             let stop = Some(Stop {
                 time: times[samples.start],
                 reason: StopReason::NotFinite,
+                chatters: false,
             });
             return Ok(Simulation {
                 states: DMatrix::zeros(n, 0),
                 outputs: DMatrix::zeros(measured.nrows(), 0),
                 first_outside: None,
+                input_outside: None,
                 stop,
             });
         }
@@ -115,6 +117,7 @@ impl Model {
             states,
             outputs,
             first_outside: rest.first_outside.map(|k| k + warmup - 1),
+            input_outside: rest.input_outside.map(|(k, input)| (k + warmup - 1, input)),
             stop: rest.stop,
         })
     }
@@ -152,12 +155,19 @@ impl Model {
         )?];
         let run = &unwrapped(&run, self.measured_angles())?[0];
         let states = match &self.core {
-            Core::Measured(predictor) => predictor
-                .filter()?
-                .run(&Window::new(run, samples.clone())?)?
-                .smoothed()
-                .states()
-                .to_vec(),
+            Core::Measured(predictor) => {
+                let run = with_inputs(
+                    run,
+                    predictor
+                        .system
+                        .input
+                        .resampled(run.times(), run.inputs())?,
+                )?;
+                let track = predictor
+                    .filter()?
+                    .run(&Window::new(&run, samples.clone())?)?;
+                track.smoothed().states().to_vec()
+            }
             Core::Hidden(latent) => latent.follow(run, samples.clone(), &self.coverage.sites)?,
         };
         let state = |k| &states[(place(k) - samples.start) * n..][..n];

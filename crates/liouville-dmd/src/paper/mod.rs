@@ -276,6 +276,7 @@ impl Paper {
             core: Core::Measured(Box::new(Predictor::new(system, noise))),
             coverage,
             posterior: None,
+            spread: None,
         })
     }
 }

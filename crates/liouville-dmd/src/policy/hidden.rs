@@ -26,7 +26,11 @@ pub(crate) const SAMPLES_PER_PARAMETER: usize = 4;
 /// A delay is at most one part in this many of a run, since the samples before it are lost.
 pub(crate) const RUN_PER_DELAY: usize = 6;
 /// It bounds the time of the scan.
-pub(crate) const LONGEST_DELAY: usize = 400;
+pub(crate) const LONGEST_DELAY: usize = 3000;
+/// Up to this delay a coarse scan is trusted.
+pub(crate) const USUAL_DELAY: usize = 400;
+/// Any other must lower the log of the error by this much, since among so many some fit by chance.
+pub(crate) const UNUSUAL_DELAY_GAIN: f64 = 0.2;
 /// The χ² by which a longer delay must beat a shorter one: about the 1% level.
 pub(crate) const DELAY_EVIDENCE: f64 = 6.0;
 /// Enough samples for the scan to rank delays.
@@ -81,6 +85,11 @@ pub(crate) const DIRECTION_PRIOR: f64 = 2.0;
 pub(crate) const START_PRIOR: f64 = 3.0;
 /// Whitening stretches no direction that the data barely visits by more than one over this.
 pub(crate) const LEAST_SPREAD: f64 = 0.03;
+
+/// A logarithm is taken as at least this far below its mean.
+pub(crate) const LOWEST_LOGARITHM: f64 = 10.0;
+/// A direction with less than this share of its parameters' curvature is taken for a change of coordinates.
+pub(crate) const UNSEEN_CURVATURE: f64 = 1e-8;
 
 // The loss.
 
@@ -212,6 +221,8 @@ pub(crate) const HOPELESS_GAP: f64 = 0.7;
 pub(crate) const MOST_STATES_REMOVED: usize = 3;
 /// A fit that lowers the log error by this much is grown further, even if it does not stand yet.
 pub(crate) const PROMISING_GAIN: f64 = 1.0;
+/// A square or a pair of corners must gain this share of the error. Less is mostly some other nonlinearity.
+pub(crate) const PROMISE_OF_SHAPE: f64 = 0.1;
 /// More starts in a round mostly repeat one another.
 pub(crate) const MOST_STARTS: usize = 56;
 /// Fewer would leave too much to luck.
@@ -249,6 +260,15 @@ pub(crate) const EVEN_OPTIMISM: f64 = 1.08;
 pub(crate) const EVEN_GEARY_RATIO: f64 = 0.9;
 /// An error above this is a failure to simulate.
 pub(crate) const POOR_SIMULATION: f64 = 0.5;
+
+// Step tests.
+
+/// A run with at most this many changes of its input tells too little without the rest before it.
+pub(crate) const STEPS_IN_TEST: usize = 4;
+/// After so many time constants no trace of a start is left.
+pub(crate) const TIME_CONSTANTS_TO_REST: f64 = 12.0;
+/// Starting from rest may cost this χ² for each state: about the 0.3% level, as most tests do start so.
+pub(crate) const REST_EVIDENCE: f64 = 9.0;
 
 // Drift.
 

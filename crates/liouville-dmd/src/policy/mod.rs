@@ -192,16 +192,50 @@ pub(crate) mod growth {
     pub(crate) const RISK_PENALTY: f64 = 15.0;
 }
 
-/// The warning of a late input.
-pub(crate) mod delay {
+/// The delays and shapes of inputs.
+pub(crate) mod input_map {
+    /// Corners are first tried at so many places, from the nearest of which they find their way.
+    pub(crate) const CORNERS: usize = 23;
+    /// An input's logarithm holds down to one over this of its small values, below which it turns straight.
+    pub(crate) const LOGARITHM_REACH: f64 = 10.0;
+    /// Under measured states, the most times that the model and the map are fitted in turn.
+    pub(crate) const ROUNDS: usize = 5;
+    /// A map has few numbers, so this many samples fix it, in windows that suit threads.
+    pub(crate) const SAMPLES: usize = 8000;
+    pub(crate) const WINDOW: usize = 1000;
+    /// Each round tries the delays within so many samples. A linear model's guess is off by less.
+    pub(crate) const NEARBY_DELAYS: usize = 12;
+    /// A corner counts as this many numbers, so that it must fit better than a smooth bend.
+    pub(crate) const NUMBERS_IN_CORNER: usize = 4;
+    /// A refinement stops after so many steps, or at a gain in χ² below this.
+    pub(crate) const STEPS: usize = 15;
+    pub(crate) const LEAST_GAIN: f64 = 0.5;
+    /// The χ² that each number must gain. It is about the log of the samples, as in Schwarz's rule.
+    pub(crate) const PENALTY: f64 = 8.0;
+}
+
+/// The review of a model in measured coordinates.
+pub(crate) mod verdict {
+    /// Whole runs are replayed up to this many samples in all, which bounds the time.
+    pub(crate) const REPLAYED_SAMPLES: usize = 12_000;
+    /// A replay that misses by this share of the standard deviation, beyond the noise, is worth a search for the cause.
+    pub(crate) const NOTICEABLE: f64 = 0.05;
+    /// One that misses by this is worth a warning even if no cause is found.
+    pub(crate) const LARGE: f64 = 0.1;
+    /// A regression that errs by less than this leaves no room for a cause.
+    pub(crate) const WELL_EXPLAINED: f64 = 1e-3;
+    /// A cause must gain this χ². A wrong hold or a missing term can gain some tens.
+    pub(crate) const EVIDENCE: f64 = 50.0;
+    /// The samples that causes are tried on, which bounds the time.
+    pub(crate) const SAMPLES: usize = 3000;
     /// In samples, about √2 apart.
     pub(crate) const DELAYS: [usize; 14] = [1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90, 128];
-    /// A regression that errs by less than this leaves no room for a delay.
-    pub(crate) const WELL_EXPLAINED: f64 = 1e-3;
-    /// A delay must gain this χ². A wrong hold or a missing term can gain some tens.
-    pub(crate) const EVIDENCE: f64 = 100.0;
-    /// And within it some state must typically move by this share of its half-range, or it does no harm.
-    pub(crate) const NOTICEABLE: f64 = 0.02;
+    /// The time constants of a missing state, in samples. Its fit is flat over such a ratio.
+    pub(crate) const LAGS: [f64; 6] = [2.0, 5.0, 12.0, 30.0, 75.0, 190.0];
+    /// A lag has forgotten its start after so many time constants.
+    pub(crate) const SETTLING: f64 = 5.0;
+    /// A shape is tried with corners at these shares of the input's half-range.
+    pub(crate) const CORNERS: [f64; 4] = [-0.6, -0.2, 0.2, 0.6];
 }
 
 /// The range of the noise.
@@ -270,6 +304,8 @@ pub(crate) mod refinement {
     pub(crate) const RESCALING_PASSES: usize = 3;
     /// Another hold must gain this χ², which chance seldom does.
     pub(crate) const HOLD_EVIDENCE: f64 = 8.0;
+    /// And each row's process noise this.
+    pub(crate) const DISTURBANCE_EVIDENCE: f64 = 4.0;
 }
 
 /// The choice of an integration scheme.
@@ -308,16 +344,24 @@ pub(crate) mod final_pass {
     pub(crate) const NEARLY_WHITE: f64 = 1.5;
     /// Fewer new terms are offered than in a refinement, since this pass costs the most.
     pub(crate) const OFFERS_PER_OUTPUT: usize = 10;
+    /// Where the data is small, up to this many are, which bounds the time of the selection and the size of the file.
+    pub(crate) const MOST_TERMS: usize = 700;
 }
 
 /// The doubt about rejected terms.
 pub(crate) mod posterior {
-    /// A term's odds fall e-fold for this much χ². Twice the usual 2, since penalties are set to be cautious.
+    /// A term's share of the missed ones falls e-fold for this much penalty. Twice the usual 2, since penalties are
+    /// set to be cautious.
     pub(crate) const TEMPERATURE: f64 = 4.0;
-    /// How many rejected terms are kept: so many for each chosen one, within bounds on the file's size.
-    pub(crate) const DOUBTS_PER_TERM: usize = 2;
-    pub(crate) const FEWEST_DOUBTS: usize = 10;
-    pub(crate) const MOST_DOUBTS: usize = 100;
+    /// A term was narrowly found if it gained less than this many times its penalty.
+    pub(crate) const NARROW: f64 = 6.0;
+    /// The missed terms' squares sum to this many times those terms', as they are far more. It calibrates the bands
+    /// on plants that are not sparse in any basis.
+    pub(crate) const MISSED: f64 = 2.0;
+    /// The joint covariance is kept as this many directions, which give a standard deviation to an eighth.
+    pub(crate) const DIRECTIONS: usize = 32;
+    /// Before a warm-up, a state is unknown to this many half-ranges.
+    pub(crate) const START_RANGES: f64 = 1.0;
 }
 
 /// The region that counts as covered by the data.
@@ -330,12 +374,33 @@ pub(crate) mod coverage {
     pub(crate) const MARGIN: f64 = 0.1;
     /// A linear model has nothing that could turn steep, so it may go farther.
     pub(crate) const LINEAR_MARGIN: f64 = 0.5;
+    /// States are tied together if they spread less than this across some direction, in half-ranges, as noise does.
+    pub(crate) const THIN: f64 = 0.02;
+    /// Such states are at rest if ẋ is below this share of the typical rates, since each has its own fitted row.
+    pub(crate) const NEARLY_AT_REST: f64 = 0.01;
+    /// An input with no shape acts in proportion, so it may have twice its range.
+    pub(crate) const INPUT_MARGIN: f64 = 1.0;
 }
 
 /// The warnings about an experiment.
 pub(crate) mod diagnosis {
     /// A free run that misses by this share of the standard deviation is of little use.
     pub(crate) const POOR_FIT: f64 = 0.5;
+    /// An error within this factor of a sensor's noise may be that alone, since both are estimates.
+    pub(crate) const NOISE_MARGIN: f64 = 1.25;
+    /// A signal spans decades if its large values are this many times its small ones, which then hide in 1% of noise.
+    pub(crate) const DECADES: f64 = 100.0;
+    /// This share of the values counts as small, and as many as large, so that no stray one decides.
+    pub(crate) const SMALL_VALUES: f64 = 0.05;
+    /// A controller's derivative, with its filter, draws on about this many earlier samples.
+    pub(crate) const CONTROLLER_LAGS: usize = 4;
+    /// It is looked for in so many samples, of runs that are long enough for an integral to show.
+    pub(crate) const CONTROLLED_SAMPLES: usize = 4000;
+    pub(crate) const CONTROLLED_RUN: usize = 50;
+    /// Its integral leaves at most this share of what the rest of the law does.
+    pub(crate) const LEFT_BY_INTEGRAL: f64 = 0.5;
+    /// An input is rough if its own past leaves this share of its changes. A resolved sum of sines leaves far less.
+    pub(crate) const ROUGH_INPUT: f64 = 0.1;
     /// A wrap jumps at least this share of the range, and an angle covers at least this share of a turn.
     pub(crate) const WRAP: f64 = 0.75;
     /// Noise can carry an angle in radians this far past one turn.

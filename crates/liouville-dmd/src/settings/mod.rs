@@ -23,7 +23,16 @@ fn refuse<T>(message: String) -> Result<T> {
     Err(SettingsError(message))
 }
 
-/// A state, as a user points at it.
+/// The inputs' dead times.
+#[derive(Debug, Clone)]
+pub enum Delay {
+    /// To be found.
+    Auto,
+    /// One for each input, or one for all.
+    Given(Vec<f64>),
+}
+
+/// A state or an input, as a user points at it.
 #[derive(Debug, Clone)]
 pub enum StateRef {
     /// By its name.
@@ -39,6 +48,8 @@ pub struct Settings {
     pub method: Option<String>,
     pub measured: bool,
     pub dimension: Option<usize>,
+    pub delay: Option<Delay>,
+    pub shape: Option<Vec<StateRef>>,
     pub kernel: KernelSettings,
     pub order: Option<usize>,
     pub angle: Vec<StateRef>,
@@ -152,6 +163,19 @@ impl Settings {
         if self.measured {
             auto = auto.measured();
         }
+        auto = match &self.delay {
+            None => auto,
+            Some(Delay::Auto) => auto.estimate_delays(),
+            Some(Delay::Given(all)) if all.len() == 1 => {
+                auto.delays(vec![all[0]; columns.inputs().len().max(1)])
+            }
+            Some(Delay::Given(each)) => auto.delays(each.clone()),
+        };
+        auto = with(
+            auto,
+            self.shaped(&columns, aliases, spelling)?,
+            Auto::shaped_inputs,
+        );
         auto = with(auto, self.dimension, Auto::dimension);
         auto = with(auto, self.hold(spelling)?, Auto::hold);
         auto = with(auto, self.window, Auto::window);
@@ -161,6 +185,32 @@ impl Settings {
             .kernel
             .apply(auto, &columns.state_names(order), spelling)?
             .columns(columns))
+    }
+
+    /// The inputs that may be shaped. An input's own name comes before the words `auto` and `none`.
+    fn shaped(
+        &self,
+        columns: &Columns,
+        aliases: Option<&Columns>,
+        spelling: Spelling,
+    ) -> Result<Option<Vec<usize>>> {
+        let inputs = columns.inputs();
+        let is = |word: &str| matches!(self.shape.as_deref(), Some([StateRef::Name(name)]) if name == word && !inputs.contains(name));
+        if is("auto") || is("none") {
+            return Ok(Some((0..inputs.len()).filter(|_| is("auto")).collect()));
+        }
+        let index = |input: &StateRef| {
+            input.index(
+                "shape",
+                inputs,
+                aliases.map_or(&[], Columns::inputs),
+                spelling,
+            )
+        };
+        self.shape
+            .as_ref()
+            .map(|given| given.iter().map(index).collect())
+            .transpose()
     }
 
     /// Refuses what only sensor readings take, or only states.
@@ -222,6 +272,8 @@ impl Settings {
             (!self.angle.is_empty(), spelling.name("angle")),
             (self.measured, spelling.name("measured")),
             (self.dimension.is_some(), spelling.name("dimension")),
+            (self.delay.is_some(), spelling.name("delay")),
+            (self.shape.is_some(), spelling.name("shape")),
         ]);
         if let Some((_, setting)) = only_for_auto.into_iter().find(|(in_use, _)| *in_use) {
             return refuse(format!(
@@ -261,6 +313,11 @@ impl StateRef {
         aliases: &[String],
         spelling: Spelling,
     ) -> Result<usize> {
+        let kind = if setting == "shape" {
+            "inputs"
+        } else {
+            "states"
+        };
         let setting = spelling.name(setting);
         match self {
             Self::Index(index) if *index < names.len() => Ok(*index),
@@ -276,7 +333,7 @@ impl StateRef {
                     .or_else(|| trimmed(aliases))
                     .ok_or_else(|| {
                         SettingsError(format!(
-                            "{setting} names {}, but must name some of the states {}",
+                            "{setting} names {}, but must name some of the {kind} {}",
                             spelling.quoted(name),
                             spelling.list(names)
                         ))

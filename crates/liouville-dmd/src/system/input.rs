@@ -1,7 +1,7 @@
 //! From the logged input to the one that drives the dynamics.
 
 use nalgebra::DMatrix;
-use occupation::{Hold, SampledInput};
+use occupation::{DelayedInput, Hold, SampledInput};
 use serde::{Deserialize, Serialize};
 
 use super::{Bend, Span, shaped};
@@ -39,6 +39,19 @@ impl InputMap {
         }
     }
 
+    pub(crate) fn is_direct(&self) -> bool {
+        self.longest_delay() == 0.0 && !self.is_shaped()
+    }
+
+    pub(crate) fn is_valid(&self, inputs: usize) -> bool {
+        (self.delays.len(), self.shapes.len()) == (inputs, inputs)
+            && self
+                .delays
+                .iter()
+                .all(|delay| delay.is_finite() && *delay >= 0.0)
+            && self.shapes.iter().all(|(span, _)| span.is_valid())
+    }
+
     pub(crate) fn longest_delay(&self) -> f64 {
         self.delays.iter().copied().fold(0.0, f64::max)
     }
@@ -66,15 +79,34 @@ impl InputMap {
     /// ψ′ of one input.
     pub(crate) fn slope(&self, input: usize, u: f64) -> f64 {
         let (span, bends) = &self.shapes[input];
-        let slope = |bend: &Bend| {
-            bend.weight
-                * bend.slope
-                * (1.0
-                    - (bend.slope * span.standardise(u) + bend.offset)
-                        .tanh()
-                        .powi(2))
-        };
+        let slope = |bend: &Bend| bend.weight * bend.slope * bend.at(span.standardise(u)).1;
         1.0 + bends.iter().map(slope).sum::<f64>()
+    }
+
+    /// Samples that stand for the acting input, at the same times and under the same hold. A held input may then jump
+    /// within an interval, so it gets its mean over that. This errs to second order in the interval.
+    pub(crate) fn resampled(&self, times: &[f64], logged: &DMatrix<f64>) -> Result<DMatrix<f64>> {
+        let mut values = logged.clone();
+        self.shape(values.as_mut_slice());
+        if self.longest_delay() == 0.0 {
+            return Ok(values);
+        }
+        let elapsed: Vec<f64> = times.iter().map(|t| t - times[0]).collect();
+        let mut input = DelayedInput::new(&elapsed, &values, self.hold, &self.delays)?;
+        let mut acting = values.clone();
+        let mut nodes = vec![[0.0; 3]; values.nrows()];
+        for (k, out) in acting.as_mut_slice().chunks_mut(nodes.len()).enumerate() {
+            match elapsed.get(k + 1) {
+                Some(&next) if self.hold == Hold::Zero && next > elapsed[k] => {
+                    input.over_step(elapsed[k], next, &mut nodes);
+                    for (out, [start, middle, end]) in out.iter_mut().zip(&nodes) {
+                        *out = (start + 4.0 * middle + end) / 6.0;
+                    }
+                }
+                _ => input.eval(elapsed[k], out),
+            }
+        }
+        Ok(acting)
     }
 
     /// Each input's samples, at the times when they act. `values` has one column for each time.

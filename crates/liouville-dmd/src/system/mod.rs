@@ -1,5 +1,6 @@
 //! What a model is: ẋ = f(x) + g(x)u between a map of the logged input and a map to the measurements.
 
+mod bend;
 mod dynamics;
 mod head;
 mod input;
@@ -10,6 +11,7 @@ mod output;
 mod predictor;
 mod scaling;
 
+pub(crate) use bend::{Bend, Curve, shaped};
 #[cfg(test)]
 pub(crate) use dynamics::tests::unit_blank;
 pub(crate) use dynamics::{
@@ -19,10 +21,10 @@ pub(crate) use dynamics::{
 pub(crate) use head::Head;
 pub(crate) use input::{HOLD_REACH, InputMap};
 pub(crate) use layout::Layout;
-pub(crate) use network::{Activation, Bend, Network, Unit, shaped};
+pub(crate) use network::{Activation, Network, Unit};
 pub(crate) use noise::{NoiseScale, process_share};
 pub(crate) use output::OutputMap;
-pub(crate) use predictor::Predictor;
+pub(crate) use predictor::{Evaluation, Predictor};
 pub(crate) use scaling::{Scaling, Span};
 use serde::{Deserialize, Serialize};
 
@@ -54,6 +56,6 @@ impl StateSpace {
 
     pub(crate) fn is_valid(&self) -> bool {
         self.output == OutputMap::measuring(self.dynamics.layout())
-            && self.input == InputMap::direct(self.input.hold, self.dynamics.m())
+            && self.input.is_valid(self.dynamics.m())
     }
 }

@@ -66,19 +66,3 @@ impl Network {
             .into_owned()
     }
 }
-
-/// One bend in an input's shape, ψ(u) = u + Σ weight · tanh(slope · u + offset), for a standardised u.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Bend {
-    pub(crate) weight: f64,
-    pub(crate) slope: f64,
-    pub(crate) offset: f64,
-}
-
-/// ψ(u).
-pub(crate) fn shaped(bends: &[Bend], u: f64) -> f64 {
-    u + bends
-        .iter()
-        .map(|bend| bend.weight * (bend.slope * u + bend.offset).tanh())
-        .sum::<f64>()
-}

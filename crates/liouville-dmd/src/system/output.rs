@@ -11,8 +11,8 @@ use super::{Head, Layout};
 pub(crate) enum OutputMap {
     /// This many of the first states are measured.
     LeadingStates(usize),
-    /// The states are hidden.
-    Learned(Head),
+    /// The states are hidden. The head gives the logarithm of each output that is listed.
+    Learned { head: Head, logarithmic: Vec<usize> },
 }
 
 impl OutputMap {
@@ -25,7 +25,7 @@ impl OutputMap {
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::LeadingStates(count) => *count,
-            Self::Learned(head) => head.weights.nrows(),
+            Self::Learned { head, .. } => head.weights.nrows(),
         }
     }
 
@@ -35,18 +35,46 @@ impl OutputMap {
             Self::LeadingStates(count) => DVector::from_fn(*count, |i, _| {
                 axis.map_or(x[i], |axis| f64::from(axis == i))
             }),
-            Self::Learned(_) => {
-                self.matrix(x, u.len(), axis) * DVector::from_column_slice(u).insert_row(0, 1.0)
+            Self::Learned { logarithmic, .. } => {
+                let of_head = |axis| {
+                    self.matrix(x, u.len(), axis) * DVector::from_column_slice(u).insert_row(0, 1.0)
+                };
+                let mut y = of_head(axis);
+                for &i in logarithmic {
+                    y[i] = if axis.is_some() {
+                        y[i] * of_head(None)[i].exp()
+                    } else {
+                        y[i].exp()
+                    };
+                }
+                y
             }
         }
     }
 
+    /// The derivative of y with respect to the input that acts.
+    pub(crate) fn direct_term(&self, x: &[f64], u: &[f64]) -> DMatrix<f64> {
+        let mut gains = self.matrix(x, u.len(), None).remove_column(0);
+        for &i in self.logarithmic() {
+            gains.row_mut(i).scale_mut(self.value(x, u, None)[i]);
+        }
+        gains
+    }
+
+    /// The outputs that were fitted as their logarithms.
+    pub(crate) fn logarithmic(&self) -> &[usize] {
+        match self {
+            Self::LeadingStates(_) => &[],
+            Self::Learned { logarithmic, .. } => logarithmic,
+        }
+    }
+
     /// \[h d\](x) for so many inputs, or its derivative along one state.
-    pub(crate) fn matrix(&self, x: &[f64], inputs: usize, axis: Option<usize>) -> DMatrix<f64> {
+    fn matrix(&self, x: &[f64], inputs: usize, axis: Option<usize>) -> DMatrix<f64> {
         let mut matrix = DMatrix::zeros(self.len(), 1 + inputs);
         match self {
             Self::LeadingStates(_) => matrix.set_column(0, &self.value(x, &[], axis)),
-            Self::Learned(head) => head.add_to(x, axis, &mut matrix),
+            Self::Learned { head, .. } => head.add_to(x, axis, &mut matrix),
         }
         matrix
     }
@@ -55,13 +83,13 @@ impl OutputMap {
     pub(super) fn evaluate(&self, x: &[f64], u: &[f64], out: Derivatives) {
         match self {
             Self::LeadingStates(count) => out.value.copy_from_slice(&x[..*count]),
-            Self::Learned(_) => out.value.copy_from_slice(self.value(x, u, None).as_slice()),
+            Self::Learned { .. } => out.value.copy_from_slice(self.value(x, u, None).as_slice()),
         }
         for (place, slope) in out.by_state.into_iter().flatten().enumerate() {
             let (output, axis) = (place / x.len(), place % x.len());
             *slope = match self {
                 Self::LeadingStates(_) => f64::from(output == axis),
-                Self::Learned(_) => self.value(x, u, Some(axis))[output],
+                Self::Learned { .. } => self.value(x, u, Some(axis))[output],
             };
         }
         if let Some(by_parameter) = out.by_parameter {

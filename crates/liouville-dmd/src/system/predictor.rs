@@ -52,6 +52,11 @@ impl Predictor {
 
     /// The filter with another noise.
     pub(crate) fn filter_with(&self, noise: &Noise) -> Result<Filter<Evaluation<'_>>> {
+        self.filter_of(self.system.evaluation(), noise)
+    }
+
+    /// That filter, for a system that wraps this one.
+    pub(crate) fn filter_of<S: System>(&self, system: S, noise: &Noise) -> Result<Filter<S>> {
         let order = self.dynamics().layout().order();
         let is_noisy = self.noise_scale().is_noisy(noise);
         let (passes, samples) = match order {
@@ -61,7 +66,7 @@ impl Predictor {
                 self.velocity_samples(noise).max(policy::START_SAMPLES / 2),
             ),
         };
-        let filter = Filter::new(self.system.evaluation(), noise, self.scheme)?;
+        let filter = Filter::new(system, noise, self.scheme)?;
         Ok(filter
             .burn_in(order)
             .iterate_start(passes, samples)

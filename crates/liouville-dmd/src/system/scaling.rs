@@ -33,7 +33,7 @@ impl Span {
         (value - self.centre) / self.scale
     }
 
-    fn is_valid(self) -> bool {
+    pub(super) fn is_valid(self) -> bool {
         self.centre.is_finite() && self.scale.is_finite() && self.scale > 0.0
     }
 }

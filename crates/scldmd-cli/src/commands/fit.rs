@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use clap::ValueEnum;
-use liouville_dmd::settings::{Estimator, Settings, Spelling, StateRef};
+use liouville_dmd::settings::{Delay, Estimator, Settings, Spelling, StateRef};
 use liouville_dmd::{Error, occupation};
 
 use crate::failure::{Failure, Outcome, describe, say};
@@ -70,6 +70,12 @@ struct Choices {
     /// The number of states, with --measured
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=16))]
     dimension: Option<u8>,
+    /// Each input's dead time, in the file's unit of time, or `auto` [default: auto with --measured, else 0]
+    #[arg(long, value_name = "auto|T1,T2", value_parser = values::delay, allow_hyphen_values = true)]
+    delay: Option<Delay>,
+    /// The inputs that may act through a curve, such as a dead zone [default: auto with --measured, else none]
+    #[arg(long, value_name = "auto|none|U,V", value_delimiter = ',')]
+    shape: Vec<String>,
     /// The input between samples. The paper's method defaults to smooth
     #[arg(long)]
     hold: Option<HoldName>,
@@ -141,6 +147,8 @@ impl Args {
             method: name_of(Some(self.method)),
             measured: self.columns.is_measured(),
             dimension: choices.dimension.map(Into::into),
+            delay: choices.delay.clone(),
+            shape: states(&choices.shape),
             kernel: self.kernel.settings(),
             order: knowledge.order,
             angle: states(&knowledge.angle).unwrap_or_default(),

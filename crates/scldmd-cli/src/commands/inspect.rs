@@ -5,6 +5,7 @@ use serde_json::json;
 
 use crate::failure::{Outcome, describe};
 use crate::files;
+use crate::report::shape;
 
 /// Show what a model is, what its fit chose, and its singular values
 #[derive(clap::Args)]
@@ -25,14 +26,16 @@ impl Args {
                 "states": model.state_names(),
                 "inputs": columns.inputs(),
                 "outputs": columns.states(),
-            "delays": model.delays(),
-            "time": columns.time(),
+                "delays": model.delays(),
+                "time": columns.time(),
                 "dt": columns.dt(),
                 "run": columns.run(),
                 "order": model.order(),
                 "angles": model.measured_angles().iter().map(|&i| &columns.states()[i]).collect::<Vec<_>>(),
                 "hold": model.hold(),
                 "state_ranges": model.state_ranges(),
+                "input_ranges": model.input_ranges(),
+                "shapes": (0..model.input_count()).map(|input| shape(&model, input, 101)).collect::<Vec<_>>(),
                 "summary": summary,
                 "singular_values": svd.values().as_slice(),
                 "modes": super::rows_of(&svd.modes().transpose()),
@@ -63,6 +66,18 @@ impl Args {
             ranges.join(", "),
             leading(svd.values().as_slice())
         );
+        for (input, name) in columns.inputs().iter().enumerate() {
+            if let Some(points) = shape(&model, input, 7) {
+                let line = |label: String, entry: usize| {
+                    [label]
+                        .into_iter()
+                        .chain(points.iter().map(|point| format!("{:.3e}", point[entry])))
+                        .collect()
+                };
+                text +=
+                    &super::table(&[line(format!("{name:<13}"), 0), line("  acts as".into(), 1)]);
+            }
+        }
         if summary.method == Method::Paper {
             text += &format!("paper's sigma  {}\n", leading(&summary.modal_values));
         }

@@ -75,16 +75,16 @@ fn as_json(model: &Model, x: &[f64], u: &[f64]) -> Outcome<serde_json::Value> {
         "states": model.state_names(),
         "inputs": model.columns().inputs(),
         "outputs": model.columns().states(),
-    "x": x,
+        "x": x,
         "u": u,
         "xdot": model.rhs(x, u)?.as_slice(),
         "y": model.output(x, u)?.as_slice(),
-    "A": rows_of(linear.a()),
+        "A": rows_of(linear.a()),
         "B": rows_of(linear.b()),
         "C": rows_of(linear.c()),
-    "D": rows_of(linear.d()),
-    "delays": model.delays(),
-    "poles": linear.poles().iter().map(|pole| [pole.re, pole.im]).collect::<Vec<_>>(),
+        "D": rows_of(linear.d()),
+        "delays": model.delays(),
+        "poles": linear.poles().iter().map(|pole| [pole.re, pole.im]).collect::<Vec<_>>(),
     }))
 }
 

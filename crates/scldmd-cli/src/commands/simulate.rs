@@ -2,7 +2,7 @@ use std::io::Read;
 use std::path::PathBuf;
 
 use liouville_dmd::nalgebra::DMatrix;
-use liouville_dmd::{Error, Feedback, Model, Simulation};
+use liouville_dmd::{Deviations, Error, Feedback, Model, Simulation};
 use trajectory_io::{Clock, CsvWriter, ErrorKind, Layout, Scenario, Source};
 
 use crate::failure::{Failure, Outcome, say};
@@ -23,6 +23,9 @@ pub(crate) struct Args {
     /// Estimate the starting state from the first N rows [default: as many as the model needs]
     #[arg(long, value_name = "N", conflicts_with = "x0", value_parser = clap::value_parser!(u32).range(1..))]
     warmup: Option<u32>,
+    /// Also print each signal's standard deviation
+    #[arg(long, conflicts_with = "gain")]
+    std: bool,
     #[command(flatten)]
     feedback: FeedbackArgs,
     #[command(flatten)]
@@ -67,7 +70,16 @@ impl Args {
                     self.file.display()
                 )));
             }
-            let response = Response::of(&model, scenario, x0.as_deref(), feedback.as_ref())?;
+            let mut response = Response::of(&model, scenario, x0.as_deref(), feedback.as_ref())?;
+            if self.std {
+                let (times, inputs) = (scenario.times(), scenario.inputs());
+                response.deviations = Some(model.simulation_std(
+                    &response.simulation,
+                    times,
+                    inputs,
+                    scenario.warmup().ncols(),
+                )?);
+            }
             let place = |row: usize| {
                 let run = scenario
                     .run()
@@ -89,6 +101,24 @@ impl Args {
                     format_args!(
                         "at {} the state leaves the region that the training data covers",
                         place(row)
+                    ),
+                );
+            }
+            let is_first = responses
+                .iter()
+                .all(|earlier: &Response| earlier.simulation.first_input_outside().is_none());
+            if let Some((row, input)) = simulation.first_input_outside().filter(|_| is_first) {
+                let (name, (low, high)) = (
+                    &model.columns().inputs()[input],
+                    model.input_ranges()[input],
+                );
+                say(
+                    "warning",
+                    format_args!(
+                        "at {} input `{name}` is far beyond its training range, {} to {}",
+                        place(row),
+                        low as f32,
+                        high as f32
                     ),
                 );
             }
@@ -153,6 +183,7 @@ impl Args {
 struct Response {
     simulation: Simulation,
     applied: Option<DMatrix<f64>>,
+    deviations: Option<Deviations>,
 }
 
 impl Response {
@@ -197,11 +228,13 @@ impl Response {
         Ok(Self {
             simulation,
             applied,
+            deviations: None,
         })
     }
 }
 
-/// The time, the measured signals, any other states, any applied inputs, and any run label, in the order of the file's rows.
+/// The time, the measured signals, any other states, any standard deviations, any applied inputs, and any run label,
+/// in the order of the file's rows.
 fn print(
     model: &Model,
     layout: &Layout,
@@ -213,7 +246,10 @@ fn print(
     } else {
         &[]
     };
-    let states = [readings, &model.state_names()].concat();
+    let mut states = [readings, &model.state_names()].concat();
+    if responses[0].deviations.is_some() {
+        states.extend(states.clone().iter().map(|name| format!("std_{name}")));
+    }
     let unused = |name: &str| {
         std::iter::successors(Some(name.to_owned()), |name| Some(format!("{name}_")))
             .find(|name| !states.contains(name))
@@ -255,17 +291,16 @@ fn print(
     }
     lines.sort_by_key(|line| line.0);
     for (_, time, k, scenario, response) in lines {
-        csv.text(time)?
-            .numbers(
-                response
-                    .simulation
-                    .outputs()
-                    .column(k)
-                    .iter()
-                    .copied()
-                    .take(readings.len()),
-            )?
-            .numbers(response.simulation.states().column(k).iter().copied())?;
+        csv.text(time)?;
+        let values = (response.simulation.outputs(), response.simulation.states());
+        let deviations = response
+            .deviations
+            .as_ref()
+            .map(|all| (all.outputs(), all.states()));
+        for (outputs, states) in [values].into_iter().chain(deviations) {
+            csv.numbers(outputs.column(k).iter().copied().take(readings.len()))?
+                .numbers(states.column(k).iter().copied())?;
+        }
         if let Some(applied) = &response.applied {
             csv.numbers(applied.column(k).iter().copied())?;
         }

@@ -1,8 +1,10 @@
 //! The page that `validate --report` writes: one file, with no scripts and nothing to fetch.
 
+mod bands;
 mod horizon;
 mod html;
 mod runs;
+mod shapes;
 mod slices;
 
 use std::path::{Path, PathBuf};
@@ -10,6 +12,7 @@ use std::path::{Path, PathBuf};
 use html::{Page, chart, escape, grid, number};
 use liouville_dmd::{Method, Model, Validation};
 use scldmd_plot::{Axis, Chart, Marker, Series};
+pub(crate) use shapes::shape;
 use trajectory_io::Dataset;
 
 use crate::failure::{Outcome, describe};
@@ -46,6 +49,7 @@ impl Report<'_> {
         page.section("Warnings", "", &self.warnings());
         runs::add_to(&mut page, self)?;
         horizon::add_to(&mut page, self)?;
+        shapes::add_to(&mut page, self.model)?;
         slices::add_to(&mut page, self.model)?;
         page.section(
             "Singular values",

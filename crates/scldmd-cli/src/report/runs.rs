@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use liouville_dmd::nalgebra::DMatrix;
 use scldmd_plot::{Axis, Chart, Color, Series};
 
-use super::Report;
 use super::html::{self, Page, chart, extent, grid};
+use super::{Report, bands};
 use crate::failure::Outcome;
 use crate::files;
 
@@ -24,16 +25,20 @@ pub(super) fn add_to(page: &mut Page, report: &Report) -> Outcome {
         .map(|run| 0..run.samples())
         .enumerate()
         .collect();
-    let mut body = charts(report, &all)?;
+    let deviations = bands::deviations(report);
+    let mut body = charts(report, &all, deviations.as_deref())?;
     if runs.len() > CROWDED[1] || runs.iter().map(|run| run.samples()).sum::<usize>() > CROWDED[0] {
         let worst = worst_stretch(report);
         body += &html::subheading("Close-up of the largest error");
         body += &html::note(&files::place_of(report.data, worst.0));
-        body += &charts(report, &[worst])?;
+        body += &charts(report, &[worst], deviations.as_deref())?;
     }
     let mut note =
         "The residual is predicted minus measured. What is left of a good model is noise."
             .to_owned();
+    if deviations.is_some() {
+        note += " Bands are ± 2 standard deviations of the prediction, and leave out the sensor's noise.";
+    }
     if !report.model.measured_angles().is_empty() {
         note += " An angle's residual is wrapped.";
     }
@@ -63,7 +68,11 @@ fn worst_stretch(report: &Report) -> Stretch {
 }
 
 /// For each state, its curves beside its residual.
-fn charts(report: &Report, stretches: &[Stretch]) -> Outcome<String> {
+fn charts(
+    report: &Report,
+    stretches: &[Stretch],
+    deviations: Option<&[DMatrix<f64>]>,
+) -> Outcome<String> {
     let (runs, errors) = (report.data.trajectories(), report.validation.errors());
     let (label, times) = time_axis(report, stretches);
     let joined = |value: &dyn Fn(usize, usize) -> f64| -> Vec<f64> {
@@ -90,6 +99,20 @@ fn charts(report: &Report, stretches: &[Stretch]) -> Outcome<String> {
         // A prediction that blows up must not flatten the measurements.
         let (low, high) = extent(measured.iter().copied()).unwrap_or_default();
         let span = high - low;
+        let widths = joined(&|r, k| {
+            deviations
+                .map_or(f64::NAN, |all| 2.0 * all[r][(i, k)])
+                .clamp(0.0, span)
+        });
+        let band = |centres: &[f64]| {
+            let edge = |side: f64| {
+                centres
+                    .iter()
+                    .zip(&widths)
+                    .map(move |(centre, width)| centre + side * width)
+            };
+            Series::band(&times, edge(-1.0), edge(1.0)).color(Color::palette(0))
+        };
         let curves = Chart::new(
             Axis::linear(label),
             limited(name, &predicted, low - span, high + span),
@@ -100,6 +123,7 @@ fn charts(report: &Report, stretches: &[Stretch]) -> Outcome<String> {
                 .color(MEASURED)
                 .width(3.2),
         )
+        .series(band(&predicted))
         .series(
             Series::line(&times, &predicted)
                 .label("predicted")
@@ -116,7 +140,8 @@ fn charts(report: &Report, stretches: &[Stretch]) -> Outcome<String> {
                 .label("residual")
                 .color(Color::palette(1))
                 .width(1.0),
-        );
+        )
+        .series(band(&vec![0.0; times.len()]));
         drawn.extend([chart(curves, 2)?, chart(residuals, 2)?]);
     }
     Ok(grid(2, &drawn))

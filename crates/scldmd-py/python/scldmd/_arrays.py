@@ -47,8 +47,8 @@ def column(frame: Data, name: str, argument: str) -> Data:
     return frame[name]
 
 
-def floats(value: Data, argument: str) -> Array:
-    """Finite real numbers, in the shape that they have."""
+def floats(value: Data, argument: str, *, gaps: bool = False) -> Array:
+    """Finite real numbers, in the shape that they have. With `gaps`, NaN stands for one that is missing."""
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
@@ -58,16 +58,17 @@ def floats(value: Data, argument: str) -> Array:
         raise TypeError(f"{argument} must be a regular array of real numbers, but {error}") from None
     if isinstance(value, np.ma.MaskedArray):
         result = np.where(value.mask, np.nan, result)
-    if not np.isfinite(result).all():
-        at = [int(i) for i in np.argwhere(~np.isfinite(result))[0]]
+    is_bad = np.isinf(result) if gaps else ~np.isfinite(result)
+    if is_bad.any():
+        at = [int(i) for i in np.argwhere(is_bad)[0]]
         raise ValueError(f"{argument}{at or ''} is missing or not finite; correct it, or leave its row out")
     # The extension reads the memory in place.
     return np.require(result, requirements=["C", "A"])
 
 
-def columns(frame: Data, names: Sequence[str], argument: str) -> Array:
+def columns(frame: Data, names: Sequence[str], argument: str, *, gaps: bool = False) -> Array:
     """The named columns of a frame, side by side. Scalars, as in a dict of one point, give one vector."""
-    parts = [floats(column(frame, name, argument), f"{argument}[{name!r}]") for name in names]
+    parts = [floats(column(frame, name, argument), f"{argument}[{name!r}]", gaps=gaps) for name in names]
     shapes = {name: part.shape for name, part in zip(names, parts, strict=True)}
     if len(set(shapes.values())) > 1 or parts[0].ndim > 1:
         raise ValueError(f"{argument} has columns of shapes {shapes}, but all must have one shape (N,)")
@@ -85,14 +86,14 @@ def has_all(value: Data, names: Sequence[str]) -> bool:
     return set(names) <= set(labels(_row_as_dict(value)) or [])
 
 
-def matched(value: Data, names: Sequence[str], argument: str) -> Array:
+def matched(value: Data, names: Sequence[str], argument: str, *, gaps: bool = False) -> Array:
     """A model's signals: by name where both sides have names, and otherwise by position."""
     value = _row_as_dict(value)
     found = labels(value)
     if found is None:
-        return floats(value, argument)
+        return floats(value, argument, gaps=gaps)
     unnamed = list(names[:1]) in ([], ["x1"], ["u1"]) and not set(names) & set(found)
-    return columns(value, found if unnamed else names, argument)
+    return columns(value, found if unnamed else names, argument, gaps=gaps)
 
 
 def as_rows(array: Array, argument: str, rows: int | None = None, width: int | None = None) -> Array:

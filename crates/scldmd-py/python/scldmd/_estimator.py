@@ -18,10 +18,17 @@ from ._params import Parameters
 from ._runs import Names, gather, sampled_inputs
 from ._scalars import text
 from ._settings import settings
-from ._simulation import simulate
+from ._simulation import deviations, simulate
 from ._validation import Validation, validate
 
 _Self = TypeVar("_Self", bound="SCLDMD")
+
+
+def _described(warning: dict[str, str]) -> str:
+    """A warning of the fit, with its cure spelled as a parameter."""
+    message = warning["message"].replace("--measured", "measured=True")
+    message = message.replace("--delay auto", "delay='auto'").replace("--shape auto", "shape='auto'")
+    return message + (f" with angle={warning['signal']!r}" if warning["kind"] == "undeclared-angle" else "")
 
 
 class SCLDMD(Parameters):
@@ -35,6 +42,8 @@ class SCLDMD(Parameters):
         measured: True if x holds sensor readings, which need not be the state. The fit then finds hidden
             states, an output map and dead time, unless measured coordinates do as well.
         dimension: The number of states of such a fit, from 1 to 16.
+        delay: Each input's dead time, or "auto". The default is "auto" if `measured`, and otherwise none.
+        shape: The inputs that may act through a curve, or "auto" or "none". Its default is likewise.
         kernel: "exp-dot", "gaussian", "matern12", "matern32", "matern52", "polynomial", "linear",
             "periodic" or "rough". Without parameters, it fixes only the auto method's family.
         mu: The kernel's parameter, as in exp(x.y / mu). The paper's method takes one for each column of
@@ -62,7 +71,7 @@ class SCLDMD(Parameters):
 
         Args:
             x: The measured states: an array of shape (N, n), a data frame or a `Run`; or a list of those.
-                A frame's columns name the states, except those that `t` and `u` take.
+                A frame's columns name the states, except those that `t` and `u` take. NaN is missing.
             t: The step, the N times, or the name of their column in `x`. Date-times and durations count in
                 seconds. For a list of runs, one for all or a list.
             u: The inputs: an array of shape (N, m) or (N,), a data frame, or the names of their columns in
@@ -75,8 +84,7 @@ class SCLDMD(Parameters):
         self._fitted = model
         summary = self.summary_
         for warning in summary["warnings"]:
-            cure = f" with angle={warning['signal']!r}" if warning["kind"] == "undeclared-angle" else ""
-            warn(warning["message"] + cure)
+            warn(_described(warning))
         return self
 
     @property
@@ -160,13 +168,19 @@ class SCLDMD(Parameters):
         field = flat.reshape(len(states), 1 + len(self.input_names_), states.shape[1]).swapaxes(1, 2)
         return field[0] if is_one else field
 
+    def input_shape(self, u: Data) -> Array:
+        """What g multiplies in place of one input u, of shape (m,), or of each row of `u`."""
+        inputs, is_one = points(u, self.input_names_, "u")
+        shaped = self._model.input_shape(inputs)
+        return shaped[0] if is_one else shaped
+
     def covers(self, x: Data) -> NDArray[np.bool_]:
         """Whether the training data came near one state, or near each row of `x`."""
         states, is_one = points(x, self.state_names_, "x")
         covered = self._model.covers(states)[:, 0].astype(np.bool_)
         return covered[0] if is_one else covered
 
-    def simulate(self, x0: Data, t: Data, u: Data = None) -> Array:
+    def simulate(self, x0: Data, t: Data, u: Data = None, *, sampled: bool = False) -> Array:
         """The state at each time, of shape (N, n). Angles are continuous, not wrapped.
 
         Args:
@@ -176,15 +190,25 @@ class SCLDMD(Parameters):
             u: A row of inputs for each time, which follow the model's hold rule in between; one
                 constant input; a function u(t); or a feedback law u(t, x). For date-times, a function gets
                 the seconds since the first.
+            sampled: Evaluates a function u once at each time, and holds it until the next, as a digital
+                controller does. A relay needs this, and so does a model with dead time.
 
         Raises:
             SimulationError: If the model diverges. It carries the rows so far.
         """
-        return simulate(self._model, x0, t, u)[0]
+        return simulate(self._model, x0, t, u, sampled)[0]
 
-    def response(self, x0: Data, t: Data, u: Data = None) -> Array:
+    def response(self, x0: Data, t: Data, u: Data = None, *, sampled: bool = False) -> Array:
         """As `simulate`, but the measured signals at each time, of shape (N, p)."""
-        return simulate(self._model, x0, t, u)[1]
+        return simulate(self._model, x0, t, u, sampled)[1]
+
+    def simulate_std(self, x0: Data, t: Data, u: Data = None) -> Array:
+        """The standard deviation of each entry of `simulate`, under an array of inputs."""
+        return deviations(self._model, x0, t, u)[0]
+
+    def response_std(self, x0: Data, t: Data, u: Data = None) -> Array:
+        """The same for `response`. It leaves out the sensors' noise."""
+        return deviations(self._model, x0, t, u)[1]
 
     def validate(
         self,
@@ -277,7 +301,7 @@ class SCLDMD(Parameters):
     def __str__(self) -> str:
         if self._fitted is None:
             return repr(self)
-        warnings = "".join(f"{'warning':<15}{warning['message']}\n" for warning in self.summary_["warnings"])
+        warnings = "".join(f"{'warning':<15}{_described(warning)}\n" for warning in self.summary_["warnings"])
         return f"{self._fitted}{warnings}".rstrip()
 
     def _repr_html_(self) -> str:

@@ -31,8 +31,8 @@ def read(
 ) -> list[Run]:
     """Reads runs from text, MATLAB, NumPy, Excel or Parquet files, as `scldmd fit` does.
 
-    A run is split at a missing value, a long gap or a step back in time, with a warning. A column is given
-    by its name, or by its number from 1 as a string.
+    A missing measurement is NaN. A run is split at a missing input, a long gap or a step back in time. Each
+    gets a warning. A column is given by its name, or by its number from 1 as a string.
 
     Args:
         files: One file or several.

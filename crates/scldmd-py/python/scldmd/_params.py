@@ -16,6 +16,8 @@ class Parameters:
     _: KW_ONLY
     measured: bool = False
     dimension: int | None = None
+    delay: str | float | Sequence[float] | None = None
+    shape: States = None
     kernel: str | None = None
     mu: float | Sequence[float] | None = None
     order: int = 1

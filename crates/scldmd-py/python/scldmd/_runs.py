@@ -29,7 +29,7 @@ class Run:
 
     Attributes:
         t: The times since the first sample, of shape (N,).
-        x: The measured states, of shape (N, n).
+        x: The measured states, of shape (N, n). NaN marks one that is missing.
         u: The inputs, of shape (N, m).
     """
 
@@ -128,12 +128,12 @@ def _convert(x: Data, t: Data, u: Data, known: Names | None, place: str) -> tupl
         rest = {
             name: column(x, name, f"x{place}") for name in found if name not in others or name in known.states
         }
-        states, values = known.states, matched(rest or x, known.states, f"x{place}")
+        states, values = known.states, matched(rest or x, known.states, f"x{place}", gaps=True)
     else:
         states = [name for name in names_of(x) or [] if name not in others]
         if found and not states:
             raise ValueError(f"x{place} has only the columns {found}, which t and u take; add the states")
-        values = columns(x, states, f"x{place}") if found else floats(x, f"x{place}")
+        values = columns(x, states, f"x{place}", gaps=True) if found else floats(x, f"x{place}", gaps=True)
     values = as_rows(values, f"x{place}", width=len(known.states) if known else None)
     rows = len(values)
     if rows < 2 or not values.size:
@@ -174,11 +174,11 @@ def sampled_inputs(
 
 def _reorder(run: Run, known: Names | None, argument: str) -> tuple[Arrays, Names]:
     def signals(values: Array, own: Sequence[str], wanted: Sequence[str], prefix: str) -> Array:
-        place = f"{argument}.{prefix}"
+        place, gaps = f"{argument}.{prefix}", prefix == "x"
         if list(own) in (list(wanted), numbered(prefix, len(own))):
-            return as_rows(floats(values, place), place, len(run.t), len(wanted))
+            return as_rows(floats(values, place, gaps=gaps), place, len(run.t), len(wanted))
         named = dict(zip(own, values.T, strict=True))
-        return as_rows(matched(named, wanted, place), place, len(run.t), len(wanted))
+        return as_rows(matched(named, wanted, place, gaps=gaps), place, len(run.t), len(wanted))
 
     own = run._names
     x = signals(run.x, own.states, (known or own).states, "x")

@@ -15,6 +15,8 @@ def settings(params: dict[str, Any]) -> dict[str, Any]:
         "method": text(params["method"], "method"),
         "measured": flag(params["measured"], "measured"),
         "dimension": optional("dimension", whole, 1, 16),
+        "delay": optional("delay", _delays),
+        "shape": optional("shape", _states),
         "kernel": optional("kernel", text),
         "mu": [real(mu, "mu") for mu in listed(params["mu"])],
         "length_scale": [real(scale, "length_scale") for scale in listed(params["length_scale"])],
@@ -32,6 +34,15 @@ def settings(params: dict[str, Any]) -> dict[str, Any]:
         "refine": flag(params["refine"], "refine"),
         "rank": optional("rank", whole, 1),
     }
+
+
+def _delays(given: object, argument: str) -> list[float]:
+    """The extension takes no delays for "auto"."""
+    if isinstance(given, str) and given == "auto":
+        return []
+    if isinstance(given, str) or not listed(given):
+        raise ValueError(f"{argument} is {given!r}, but must be 'auto', or a time for each input")
+    return [real(delay, argument) for delay in listed(given)]
 
 
 def _states(given: object, argument: str) -> list[str | int]:

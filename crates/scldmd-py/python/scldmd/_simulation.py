@@ -12,7 +12,7 @@ from ._runs import Names, sampled_inputs
 from ._times import elapsed, is_step, step_of
 
 
-def simulate(model: _core.Model, x0: Data, t: Data, u: Data) -> tuple[Array, Array]:
+def simulate(model: _core.Model, x0: Data, t: Data, u: Data, sampled: bool) -> tuple[Array, Array]:
     """The states and the outputs."""
     names, states = Names(*model.names()), model.state_names()
     times, origin, inputs = _drive(t, u, names)
@@ -22,18 +22,24 @@ def simulate(model: _core.Model, x0: Data, t: Data, u: Data) -> tuple[Array, Arr
             raise ValueError(
                 "x0 holds measured rows, which need u as an array; give that, or one state as x0"
             )
-        outcome = model.simulate_law(point(x0, states, "x0"), times, _law(u, origin, names.inputs))
+        outcome = model.simulate_law(point(x0, states, "x0"), times, _law(u, origin, names.inputs), sampled)
+    elif sampled:
+        raise ValueError("sampled=True is for a function u; leave it out for an array")
     elif measured is None:
         outcome = model.simulate_sampled(point(x0, states, "x0"), times, inputs)
     else:
         outcome = model.simulate_measured(measured, times, inputs)
 
-    path, outputs, outside, stop = outcome
+    path, outputs, outside, input_outside, stop = outcome
     if stop is not None:
-        time = origin + stop[0]
+        time, cause, chatters = origin + stop[0], stop[1], stop[2]
+        cure = "keep x0 and u within the training data"
+        if chatters:
+            cause = "u chatters, as a relay does along its switching surface"
+            cure = "pass sampled=True to hold it between the times, as a digital controller does"
         raise SimulationError(
-            f"the simulation stopped at t = {time}, after {len(path)} of {len(times)} rows: {stop[1]}; "
-            "keep x0 and u within the training data, and see this error's `states` for the rows so far",
+            f"the simulation stopped at t = {time}, after {len(path)} of {len(times)} rows: {cause}; "
+            f"{cure}, and see this error's `states` for the rows so far",
             time,
             path,
         )
@@ -42,7 +48,25 @@ def simulate(model: _core.Model, x0: Data, t: Data, u: Data) -> tuple[Array, Arr
             f"at row {outside} the state leaves the region that the training data covers",
             ExtrapolationWarning,
         )
+    if input_outside is not None:
+        row, which = input_outside
+        low, high = model.input_ranges()[which]
+        warn(
+            f"at row {row} input {names.inputs[which]!r} is far beyond its training range, {low:g} to {high:g}",
+            ExtrapolationWarning,
+        )
     return path, outputs
+
+
+def deviations(model: _core.Model, x0: Data, t: Data, u: Data) -> tuple[Array, Array]:
+    """The standard deviations of the states and of the outputs."""
+    if callable(u):
+        raise TypeError("u is a function, but standard deviations need it as an array")
+    names = Names(*model.names())
+    times, _, inputs = _drive(t, u, names)
+    measured = _warmup_rows(model, x0, names, len(times))
+    start = np.array([point(x0, model.state_names(), "x0")]) if measured is None else measured
+    return model.simulation_std(start, measured is not None, times, inputs)
 
 
 def _drive(t: Data, u: Data, names: Names) -> tuple[Array, float, Array]:
@@ -66,7 +90,7 @@ def _warmup_rows(model: _core.Model, x0: Data, names: Names, rows: int) -> Array
     """The measured states in x0, unless it is one whole state."""
     states = model.state_names()
     whole = list(names.states) != states and has_all(x0, states)
-    given = matched(x0, states if whole else names.states, "x0")
+    given = matched(x0, states if whole else names.states, "x0", gaps=True)
     is_column = given.ndim == 1 and len(names.states) == 1 and len(given) > len(states)
     if not is_column and (given.ndim < 2 or given.shape == (1, len(states))):
         return None

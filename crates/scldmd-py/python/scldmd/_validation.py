@@ -21,7 +21,7 @@ class Validation:
         r2: By state, 1 - NRMSE**2.
         rmse_by_lead: Row k holds the RMSE k + 1 samples after the start of a prediction.
         runs: The measured runs.
-        errors: By run, predicted minus measured. Warm-up rows and rows not reached are NaN.
+        errors: By run, predicted minus measured. It is NaN where either is missing, and in the warm-up.
         stops: The run and the cause of each simulation that stopped early. Scores omit what it missed.
         left_coverage: Whether a prediction left the region that the training data covers.
     """

@@ -108,6 +108,17 @@ impl Model {
         self.0.state_ranges()
     }
 
+    fn input_ranges(&self) -> Vec<(f64, f64)> {
+        self.0.input_ranges()
+    }
+
+    /// ψ of each row of inputs.
+    fn input_shape<'py>(&self, u: RowsIn<'py>) -> Result<RowsOut<'py>> {
+        let shaped = columns_from(&u)
+            .map_with_location(|input, _, u| self.0.input_shape(input).map_or(u, |shape| shape(u)));
+        rows_from(u.py(), &shaped)
+    }
+
     /// Each row is a state followed by an input.
     fn rhs<'py>(&self, points: RowsIn<'py>) -> Result<RowsOut<'py>> {
         let n = self.0.state_count();
@@ -206,8 +217,32 @@ impl Model {
         x0: Vec<f64>,
         t: VectorIn<'py>,
         law: Bound<'py, PyAny>,
+        is_sampled: bool,
     ) -> Result<Outcome<'py>> {
-        simulation::under_law(&self.0, &x0, &entries(&t), &law)
+        simulation::under_law(&self.0, &x0, &entries(&t), &law, is_sampled)
+    }
+
+    /// The standard deviations of the states and of the outputs. `start` holds measured rows, or else one state.
+    fn simulation_std<'py>(
+        &self,
+        start: RowsIn<'py>,
+        is_measured: bool,
+        t: VectorIn<'py>,
+        u: RowsIn<'py>,
+    ) -> Result<(RowsOut<'py>, RowsOut<'py>)> {
+        let (py, model) = (t.py(), self.0.clone());
+        let (start, t, u) = (columns_from(&start), entries(&t), columns_from(&u));
+        let found = job::run(py, Threads::One, move |_| {
+            let (simulation, warmup) = match is_measured {
+                true => (model.simulate_measured(&start, &t, &u)?, start.ncols()),
+                false => (model.simulate_sampled(start.as_slice(), &t, &u)?, 0),
+            };
+            Ok(model.simulation_std(&simulation, &t, &u, warmup)?)
+        })?;
+        Ok((
+            rows_from(py, found.states())?,
+            rows_from(py, found.outputs())?,
+        ))
     }
 
     fn validate<'py>(

@@ -3,7 +3,7 @@ use state_estimation::{
     Derivatives, Error, Filter, Noise, Scheme, Shape, System, Trajectory, Window,
 };
 
-use crate::support::{Linear, linear_systems, scheme};
+use crate::support::{Linear, linear_systems, scheme, with_holes};
 
 fn gap(found: &[f64], expected: DMatrix<f64>) -> f64 {
     (DVector::from_column_slice(&found[..expected.len()])
@@ -13,10 +13,14 @@ fn gap(found: &[f64], expected: DMatrix<f64>) -> f64 {
 
 #[test]
 fn the_filter_and_the_smoother_match_a_dense_solve() {
-    for system in linear_systems() {
+    for (system, has_holes) in linear_systems()
+        .into_iter()
+        .flat_map(|system| [(system.clone(), false), (system, true)])
+    {
         let n = system.a.nrows();
         let noise = system.noise();
         let run = system.record(&noise, 9, 1);
+        let run = if has_holes { with_holes(&run) } else { run };
         let track = Filter::new(system.clone(), &noise, scheme())
             .unwrap()
             .run(&Window::whole(&run))

@@ -5,7 +5,7 @@ use state_estimation::{
     Derivatives, Error, Filter, LeastSquares, Noise, Scheme, Shape, System, Trajectory, Window,
 };
 
-use crate::support::{Linear, Normal, scheme};
+use crate::support::{Linear, Normal, scheme, with_holes};
 
 /// The misfit's gradient in θ, which is −2Aᵀb, against its central differences.
 fn check_gradient<S: System>(
@@ -54,6 +54,7 @@ fn sensitivities_pass_through_the_measurement_updates() {
         .burn_in(2)
     };
     check_gradient(at, &system.theta.add_scalar(2.0), &run);
+    check_gradient(at, &system.theta.add_scalar(2.0), &with_holes(&run));
 }
 
 /// An oscillator with a sparse ∂F/∂θ, in which θ₁ is shared by both states and the output.

@@ -147,8 +147,13 @@ impl Linear {
         let direct = |i: usize| self.theta[n + i % p] * run.inputs()[i / p];
         let errors =
             DVector::from_fn(seen * p, |i, _| run.states()[i] - direct(i)) - &sensors * &mean;
+        let variances = DVector::from_fn(seen * p, |i, _| noise.sensor[i % p]);
+        let taken: Vec<usize> = (0..seen * p)
+            .filter(|i| !run.is_missing(i % p, i / p))
+            .collect();
+        let (sensors, errors) = (sensors.select_rows(&taken), errors.select_rows(&taken));
         let spread = &sensors * &prior * sensors.transpose()
-            + DMatrix::from_diagonal(&DVector::from_fn(seen * p, |i, _| noise.sensor[i % p]));
+            + DMatrix::from_diagonal(&variances.select_rows(&taken));
         let inverse = spread.clone().try_inverse().unwrap();
         let gain = &prior * sensors.transpose() * &inverse;
         let cost = errors.dot(&(inverse * &errors)) + spread.determinant().ln();
@@ -170,6 +175,14 @@ impl Linear {
             by_parameter.as_slice(),
         );
     }
+}
+
+/// The run without every third measurement.
+pub(crate) fn with_holes(run: &Trajectory) -> Trajectory {
+    let readings = run
+        .states()
+        .map_with_location(|i, k, y| if (i + k) % 3 == 1 { f64::NAN } else { y });
+    Trajectory::with_missing(run.times().to_vec(), readings, run.inputs().clone()).unwrap()
 }
 
 impl System for Linear {

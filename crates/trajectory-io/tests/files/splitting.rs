@@ -130,3 +130,27 @@ fn time_that_mostly_fails_to_increase_is_refused() {
         "missing value",
     );
 }
+
+#[test]
+fn a_missing_state_can_cost_only_its_cell() {
+    // The missing input at t = 3 splits the run, and the last piece has no `y` at all.
+    let content = "t,x,y,u\n0,1,,0\n1,,5,0\n2,3,6,0\n3,9,9,\n4,1,,0\n5,2,NaN,0\n";
+    let layout = Layout::new(["x", "y"], Clock::column("t")).with_inputs(["u"]);
+    let data = Reader::new()
+        .keep_missing(true)
+        .trajectories([source(content)], &layout)
+        .unwrap();
+    let [run] = data.trajectories() else {
+        panic!("{}", data.summary())
+    };
+    assert_eq!(
+        format!("{:?}", run.measurements().as_slice()),
+        "[1.0, NaN, NaN, 5.0, 3.0, 6.0]"
+    );
+    let kinds = [
+        RepairKind::MissingState,
+        RepairKind::MissingValue,
+        RepairKind::NeverMeasured,
+    ];
+    assert_eq!(kinds.map(|kind| data.summary().count(kind)), [4, 1, 2]);
+}

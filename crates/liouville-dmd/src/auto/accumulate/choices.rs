@@ -1,16 +1,19 @@
 //! What a plan holds.
 
 use serde::{Deserialize, Serialize};
+use state_estimation::Noise;
 
 use crate::auto::Auto;
 use crate::auto::candidate::{Candidate, Objective};
 use crate::auto::compare::Choice;
 use crate::auto::prepare::{Cleaner, Prepared, StateEstimator};
+use crate::auto::refine::{affordable_terms, evident_noise};
 use crate::dictionary::{Dictionary, Structure};
 use crate::model::Coverage;
-use crate::policy::{final_pass as policy, growth};
+use crate::policy::{final_pass as policy, growth, refinement};
+use crate::signals::total_samples;
 use crate::system::Term;
-use crate::{Columns, HeldBack, Warning, diagnose};
+use crate::{Columns, HeldBack, Warning};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Choices {
@@ -26,9 +29,11 @@ pub(super) struct Choices {
     pub(super) ridge: Option<f64>,
     /// The model to linearise about.
     pub(super) pilot: Candidate,
+    /// The noise that the model keeps.
+    pub(super) noise: Noise,
     /// The pilot's terms, and any more that the whole data may support.
     pool: Vec<Term>,
-    /// Whether terms are chosen again from the pool, or all kept.
+    /// Whether terms are chosen again from the pool, or the pilot's kept.
     pub(super) reselect: bool,
     pub(super) coverage: Coverage,
     pub(super) held_back: Option<HeldBack>,
@@ -51,17 +56,32 @@ impl Choices {
         // More data supports more terms, but only white errors make the evidence for them trustworthy.
         let reselect = pilot.dispersion() < policy::NEARLY_WHITE && !pilot.is_exact();
         let terms = pilot.dynamics().terms();
-        let pool = if reselect {
-            let room = policy::OFFERS_PER_OUTPUT * pilot.families.len() + terms.len();
-            let room = room.min(data.training_equations() / growth::EQUATIONS_PER_TERM);
-            pilot.pool(&data.dictionary, &mut pilot.frontiers(), room)
+        let mut room = if reselect {
+            policy::OFFERS_PER_OUTPUT * pilot.families.len() + terms.len()
         } else {
-            terms.to_vec()
+            0
         };
+        // The bands must allow for the many terms that are each too small to find.
+        let samples = total_samples(&data.cleaned.data.runs);
+        if samples <= refinement::MOST_SAMPLES && !pilot.is_exact() && settings.is_reviewed {
+            let affordable =
+                affordable_terms(samples * pilot.families.len()).min(policy::MOST_TERMS);
+            room = room.max(affordable.saturating_sub(terms.len()));
+        }
+        let pool = match room.min(data.training_equations() / growth::EQUATIONS_PER_TERM) {
+            0 => terms.to_vec(),
+            room => pilot.pool(&data.dictionary, &mut pilot.frontiers(), room),
+        };
+        let windows = if data.split.long.is_empty() {
+            &data.split.training
+        } else {
+            &data.split.long
+        };
+        let noise = evident_noise(&pilot, windows);
         let columns = data.cleaned.columns.clone();
         let mut warnings = data.warnings;
         warnings.extend(more_warnings);
-        warnings.extend(diagnose::poor_fit(held_back.as_ref(), &columns));
+
         Self {
             columns,
             cleaner: data.cleaned.cleaner.clone(),
@@ -72,6 +92,7 @@ impl Choices {
             window: window_length,
             ridge: settings.ridge,
             pilot,
+            noise,
             pool,
             reselect,
             coverage: data.coverage,
@@ -134,6 +155,7 @@ impl Choices {
             && dynamics
                 .noise_scale()
                 .is_valid(self.pilot.likeliest_noise())
+            && dynamics.noise_scale().is_valid(&self.noise)
             && self.pilot.families.len() == outputs
             && !matches!(&self.pilot.objective, Objective::Regression(rows) if rows.len() != outputs)
             && Columns::or_numbered(Some(&self.columns), outputs, dynamics.m(), layout.order())

@@ -8,7 +8,7 @@ use super::summary::summary;
 use crate::auto::candidate::Objective;
 use crate::auto::regression::rounding_floor;
 use crate::dictionary::Dictionary;
-use crate::least_squares::{Criteria, evidence};
+use crate::least_squares::{Criteria, Spread, evidence};
 use crate::model::{Core, Posterior};
 use crate::system::Term;
 use crate::{Error, Model, Result};
@@ -22,6 +22,7 @@ struct Estimate {
     /// The terms that the posterior spans, and its root.
     spanned: Vec<Term>,
     root: Vec<Vec<f64>>,
+    spread: Spread,
 }
 
 pub(super) fn finish(choices: &Choices, totals: &Totals) -> Result<Model> {
@@ -64,7 +65,7 @@ pub(super) fn finish(choices: &Choices, totals: &Totals) -> Result<Model> {
         .pilot
         .predictor
         .with_dynamics(pilot.with_terms(estimate.terms, estimate.coefficients));
-    predictor.noise = choices.pilot.likeliest_noise().clone();
+    predictor.noise = choices.noise.clone();
     let ridge = estimate
         .ridges
         .iter()
@@ -76,6 +77,7 @@ pub(super) fn finish(choices: &Choices, totals: &Totals) -> Result<Model> {
         core: Core::Measured(Box::new(predictor)),
         coverage: totals.coverage.clone(),
         posterior: Some(posterior),
+        spread: Some(estimate.spread),
     })
 }
 
@@ -90,15 +92,27 @@ impl Estimate {
     ) {
         let redundancy = evidence::redundancy(&choices.pilot.residuals);
         let problem = dictionary.problem(data, pool);
-        let selection = problem.select(Criteria {
-            dispersion: if choices.reselect { redundancy } else { 0.0 },
+        let criteria = Criteria {
+            dispersion: redundancy,
             floor,
             ridge: choices.ridge,
             most_terms: usize::MAX,
-        });
-        // Every entry keeps its constant, so that one found to be zero still has a deviation.
-        let covariance =
-            problem.posterior(&selection, redundancy, |j| pool[j].factors().is_empty());
+        };
+        let selection = if choices.reselect {
+            problem.select(criteria)
+        } else {
+            let own = choices.pilot.dynamics().terms();
+            problem.keep(
+                (0..pool.len())
+                    .filter(|&j| own.binary_search(&pool[j]).is_ok())
+                    .collect(),
+                criteria,
+            )
+        };
+        let covariance = problem.posterior(&selection, redundancy);
+        covariance
+            .directions()
+            .for_each(|direction| self.spread.add(self.spanned.len(), &direction));
         let mut start = 0;
         for row in covariance
             .columns

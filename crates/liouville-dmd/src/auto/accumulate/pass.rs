@@ -37,7 +37,7 @@ pub(super) fn accumulate(
             .iter()
             .map(|terms| LeastSquares::new(terms.len()))
             .collect(),
-        coverage: choices.coverage.clone(),
+        coverage: choices.coverage.clone().with_inputs_of(&data.runs),
         runs: data.logged.len(),
         samples: total_samples(data.logged),
         lost: 0,

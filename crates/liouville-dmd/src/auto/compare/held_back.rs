@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use state_estimation::{Noise, Window};
 
-use crate::policy::comparison as policy;
+use crate::policy::{comparison as policy, filter::START_SAMPLES};
 use crate::signals::wrap;
 use crate::system::Predictor;
 use crate::{HeldBack, Result};
@@ -20,7 +20,7 @@ pub(super) struct FreeRunError {
     pub(super) whole_windows: HeldBack,
 }
 
-pub(super) struct HeldBackTest<'a> {
+pub(in crate::auto) struct HeldBackTest<'a> {
     windows: &'a [Window<'a>],
     /// Of each output.
     variances: Vec<f64>,
@@ -34,7 +34,11 @@ struct Squares {
 
 impl<'a> HeldBackTest<'a> {
     /// The outputs' spread is taken from `typical`, since what is held back may be a stretch at rest.
-    pub(super) fn new(windows: &'a [Window<'a>], typical: &[Window], angles: &[usize]) -> Self {
+    pub(in crate::auto) fn new(
+        windows: &'a [Window<'a>],
+        typical: &[Window],
+        angles: &[usize],
+    ) -> Self {
         let variance = |i: usize| {
             let first = typical[0].measurement(0)[i];
             let values = typical.iter().flat_map(|window| {
@@ -60,81 +64,114 @@ impl<'a> HeldBackTest<'a> {
 
     /// Each free run starts from the state that a filter with this `noise` has reached.
     pub(super) fn error(&self, predictor: &Predictor, noise: &Noise) -> Result<FreeRunError> {
-        let each = self
+        // One run over each window, and short runs over parts of it.
+        let squares = |window: &Window| {
+            let track = predictor.filter_with(noise)?.run(window)?;
+            let part = window.len() / policy::PARTS;
+            // The filter needs some samples to find the state behind the noise.
+            let first = part.max(predictor.dynamics().layout().order() - 1);
+            let run_free =
+                |horizon| self.run_free(predictor, window, track.states(), first, horizon);
+            Ok((
+                run_free(window.len()),
+                run_free(part.max(policy::SHORTEST_RUN)),
+            ))
+        };
+        let (long, short): (Vec<_>, Vec<_>) = self
             .windows
             .par_iter()
-            .map(|window| self.squares(predictor, noise, window));
-        let (long, short): (Vec<_>, Vec<_>) = each.collect::<Result<_>>()?;
-        let count = |all: &[Squares]| all.iter().map(|squares| squares.count).sum::<usize>() as f64;
-        let nrmse = |all: &[Squares]| -> Vec<f64> {
-            let sum = |i: usize| all.iter().map(|squares| squares.sums[i].0).sum::<f64>();
-            let number = |i: usize| all.iter().map(|squares| squares.sums[i].1).sum::<f64>();
-            (0..self.variances.len())
-                .map(|i| (sum(i) / number(i).max(1.0)).sqrt())
-                .collect()
-        };
-        let mean_log = |errors: Vec<f64>| {
+            .map(squares)
+            .collect::<Result<_>>()?;
+        let [long, short] = [long, short].map(|all| self.pooled(&all));
+        let mean_log = |errors: &[f64]| {
             errors
                 .iter()
                 .map(|error| (error + ROUNDING).ln())
                 .sum::<f64>()
                 / errors.len() as f64
         };
-
         Ok(FreeRunError {
-            overall: mean_log(nrmse(&long))
-                .midpoint(mean_log(nrmse(&short)))
-                .exp(),
-            whole_windows: HeldBack {
-                linear_nrmse: Vec::new(),
-                horizon: (count(&long) / long.len() as f64).round() as usize,
-                nrmse: nrmse(&long),
-            },
+            overall: mean_log(&long.nrmse).midpoint(mean_log(&short.nrmse)).exp(),
+            whole_windows: long,
         })
     }
 
-    /// The errors of one run over the window, and of short runs over parts of it.
-    fn squares(
+    /// The error of one free run over each window, from the smoothed state at its first sample.
+    pub(in crate::auto) fn replay(&self, predictor: &Predictor, noise: &Noise) -> Result<HeldBack> {
+        let squares = |window: &Window| {
+            let start = window.samples().start;
+            let head = Window::new(
+                window.run(),
+                start..start + window.len().min(START_SAMPLES.max(predictor.warmup())),
+            )?;
+            let smoothed = predictor.filter_with(noise)?.run(&head)?.smoothed();
+            Ok(self.run_free(predictor, window, smoothed.states(), 0, window.len()))
+        };
+        Ok(self.pooled(
+            &self
+                .windows
+                .par_iter()
+                .map(squares)
+                .collect::<Result<Vec<_>>>()?,
+        ))
+    }
+
+    /// The root of each output's variance here, over its signal's standard deviation.
+    pub(in crate::auto) fn normalised(&self, variances: &[f64]) -> Vec<f64> {
+        variances
+            .iter()
+            .zip(&self.variances)
+            .map(|(own, signal)| (own / signal).sqrt())
+            .collect()
+    }
+
+    fn pooled(&self, all: &[Squares]) -> HeldBack {
+        let nrmse = |i: usize| {
+            let (sum, number) = all.iter().fold((0.0, 0.0), |(sum, number), one| {
+                (sum + one.sums[i].0, number + one.sums[i].1)
+            });
+            (sum / f64::max(number, 1.0)).sqrt()
+        };
+        let count: usize = all.iter().map(|squares| squares.count).sum();
+        HeldBack {
+            horizon: (count as f64 / all.len() as f64).round() as usize,
+            nrmse: (0..self.variances.len()).map(nrmse).collect(),
+            linear_nrmse: Vec::new(),
+        }
+    }
+
+    /// The errors after the sample `first`, of runs that start again from the `states` at every `horizon`.
+    fn run_free(
         &self,
         predictor: &Predictor,
-        noise: &Noise,
         window: &Window,
-    ) -> Result<(Squares, Squares)> {
+        states: &[f64],
+        first: usize,
+        horizon: usize,
+    ) -> Squares {
         let n = predictor.dynamics().n();
-        let track = predictor.filter_with(noise)?.run(window)?;
         let mut flow = predictor.flow(predictor.scheme);
         let mut input = flow.input(window);
-        let part = window.len() / policy::PARTS;
-        // The filter needs some samples to find the state behind the noise.
-        let first = part.max(predictor.dynamics().layout().order() - 1);
-        let mut run_free = |horizon: usize| {
-            let mut sums = vec![(0.0, 0.0); self.variances.len()];
-            let mut x = vec![0.0; n];
-            for t in first..window.len() - 1 {
-                if (t - first).is_multiple_of(horizon) {
-                    x.copy_from_slice(&track.states()[t * n..][..n]);
-                }
-                flow.advance(window, t, &mut input, &mut x);
-                for (i, measured) in window.measurement(t + 1).iter().enumerate() {
-                    if window.run().is_missing(i, window.samples().start + t + 1) {
-                        continue;
-                    }
-                    let error = x[i] - measured;
+        let mut sums = vec![(0.0, 0.0); self.variances.len()];
+        let mut x = vec![0.0; n];
+        for t in first..window.len() - 1 {
+            if (t - first).is_multiple_of(horizon) {
+                x.copy_from_slice(&states[t * n..][..n]);
+            }
+            flow.advance(window, t, &mut input, &mut x);
+            for (i, measured) in window.measurement(t + 1).iter().enumerate() {
+                if !window.run().is_missing(i, window.samples().start + t + 1) {
                     // `min` also turns a diverged run's NaN into the worst error.
-                    sums[i].0 +=
-                        (error * error / self.variances[i]).min(policy::WORST_ERROR.powi(2));
+                    sums[i].0 += ((x[i] - measured).powi(2) / self.variances[i])
+                        .min(policy::WORST_ERROR.powi(2));
                     sums[i].1 += 1.0;
                 }
             }
-            Squares {
-                sums,
-                count: (first..window.len() - 1).len(),
-            }
-        };
-        Ok((
-            run_free(window.len()),
-            run_free(part.max(policy::SHORTEST_RUN)),
-        ))
+        }
+        Squares {
+            sums,
+            count: (first..window.len() - 1).len(),
+        }
     }
 }
 

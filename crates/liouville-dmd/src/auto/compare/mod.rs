@@ -3,7 +3,8 @@
 mod held_back;
 mod rule;
 
-use held_back::{FreeRunError, HeldBackTest};
+use held_back::FreeRunError;
+pub(super) use held_back::HeldBackTest;
 use rule::Prior;
 use state_estimation::Window;
 

@@ -1,11 +1,12 @@
 //! One measure of error for models of any kind.
 
 use occupation::Trajectory;
+use state_estimation::Residuals;
 
 use crate::Model;
 use crate::hidden::Units;
 use crate::policy::hidden as policy;
-use crate::signals::with_inputs;
+use crate::signals::{signal, with_inputs};
 use crate::system::Span;
 
 /// Scores any model by its free runs, on a bounded part of the data.
@@ -27,18 +28,28 @@ impl<'a> Judge<'a> {
 
     /// Each output's error over its standard deviation, raised by the optimism of a fit to the same data.
     pub(super) fn nrmse(&self, model: &Model, horizon: usize, optimism: f64) -> Vec<f64> {
-        let validation = model
-            .validator()
-            .warmup(self.warmup)
-            .validate(&self.pieces(self.warmup + horizon, policy::JUDGED_SAMPLES));
+        let pieces = self.pieces(self.warmup + horizon, policy::JUDGED_SAMPLES);
+        let validation = model.validator().warmup(self.warmup).validate(&pieces);
         let finished = validation
             .ok()
             .filter(|validation| validation.stops().is_empty());
         let of_output = |(output, span): (usize, &Span)| {
-            let rmse = finished
-                .as_ref()
-                .map_or(f64::INFINITY, |validation| validation.scores()[output].rmse);
-            (rmse / span.scale * optimism.sqrt()).min(policy::WORST_ERROR)
+            let nrmse = match &finished {
+                None => f64::INFINITY,
+                Some(found) if self.units.logarithmic.contains(&output) => {
+                    let pairs = pieces.iter().zip(found.errors()).flat_map(|(run, errors)| {
+                        signal(run.states(), output).zip(signal(errors, output))
+                    });
+                    let on_scale = |(y, error): (f64, f64)| {
+                        self.units.output(output, y + error) - self.units.output(output, y)
+                    };
+                    Residuals::of(pairs.filter(|(_, error)| !error.is_nan()).map(on_scale))
+                        .mean_square()
+                        .sqrt()
+                }
+                Some(found) => found.scores()[output].rmse / span.scale,
+            };
+            (nrmse * optimism.sqrt()).min(policy::WORST_ERROR)
         };
         self.units
             .outputs

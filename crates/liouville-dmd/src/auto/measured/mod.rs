@@ -6,14 +6,14 @@ mod rivals;
 use judge::{Judge, geometric_mean};
 use occupation::{Hold, Trajectory};
 
-use super::Auto;
 use super::prepare::{self, Cleaned};
+use super::{Auto, Delays};
 use crate::error::setting;
-use crate::hidden::{Fitted, Latent, MOST_STATES, Search, Units};
+use crate::hidden::{Fitted, Input, Latent, MOST_STATES, Noise, Search, Units};
 use crate::model::{Core, Coverage};
 use crate::policy::hidden as policy;
 use crate::signals::{signal, total_samples};
-use crate::system::Span;
+use crate::system::{Bend, Span};
 use crate::{
     Error, HeldBack, KernelFamily, Method, Model, Result, Summary, Warning, WarningKind, diagnose,
 };
@@ -22,43 +22,133 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     check_settings(settings)?;
     let cleaned = prepare::clean(settings, runs)?;
     let data = &cleaned.data.runs;
-    check_data(settings, data)?;
     let units = Units::of(data)?;
+    let mut choice = choose(settings, &cleaned, &units, &units)?;
+    let judge = Judge::new(data, &units, choice.model.warmup());
+
+    let logarithmic: Vec<usize> = (0..units.outputs.len())
+        .filter(|&i| {
+            settings.family.is_none()
+                && !settings.angles.contains(&i)
+                && diagnose::has_logarithmic_scale(data, i)
+        })
+        .collect();
+    if !logarithmic.is_empty() {
+        let scale = Units::with_logarithms(data, &logarithmic)?;
+        let mut other = choose(settings, &cleaned, &scale, &units)?;
+        let error = |choice: &Choice| {
+            let judge = Judge::new(data, &scale, other.model.warmup());
+            geometric_mean(&judge.nrmse(
+                &choice.model,
+                other.held_back.horizon,
+                choice.fitted.optimism,
+            ))
+        };
+        if error(&other) < error(&choice) {
+            other.held_back.linear_nrmse = choice.held_back.linear_nrmse;
+            return finished(settings, &cleaned, other);
+        }
+    }
+
+    let rivals = rivals::rivals(settings, &choice, data);
+    let horizon = choice.held_back.horizon;
+    // Over more than one step, feedback flatters a biased model.
+    let mut bar = choice.held_back.clone();
+    if !choice.fitted.trial.is_simulation() {
+        (bar.horizon, bar.nrmse) = (1, judge.nrmse(&choice.model, 1, choice.fitted.optimism));
+    }
+    if let Some(rival) = rivals::best(&rivals, runs, &judge, &bar, horizon)? {
+        // It was tested in short free runs. Long ones over its own data may show more.
+        let short = rival
+            .summary
+            .held_back
+            .iter()
+            .flat_map(|tested| &tested.nrmse);
+        let long = judge.nrmse(&rival, horizon, 1.0).into_iter();
+        choice.held_back.nrmse = long
+            .zip(short)
+            .map(|(long, short)| long.max(*short))
+            .collect();
+        choice.model = rival;
+    }
+    finished(settings, &cleaned, choice)
+}
+
+/// The best model so far.
+struct Choice {
+    model: Model,
+    /// The best fit with hidden states.
+    fitted: Fitted,
+    held_back: HeldBack,
+    /// The order of the best linear model.
+    linear_states: usize,
+    has_feedback: bool,
+}
+
+/// The linear model and any better one, of the signals in these units, and whether there seems to be feedback.
+pub(super) fn search(
+    settings: &Auto,
+    cleaned: &Cleaned,
+    units: &Units,
+) -> Result<(Vec<(Model, Fitted)>, bool)> {
+    let data = &cleaned.data.runs;
+    check_data(settings, data)?;
     let standardised = data
         .iter()
         .map(|run| units.standardise(run))
         .collect::<Result<Vec<_>>>()?;
-    let search = Search {
+    let input = |(j, span): (usize, &Span)| Input {
+        zero: span.standardise(0.0),
+        may_bend: settings
+            .shaped
+            .as_ref()
+            .is_none_or(|inputs| inputs.contains(&j)),
+        logarithm: diagnose::spans_decades(data.iter().flat_map(|run| signal(run.inputs(), j)))
+            .map(|small| Bend::logarithm(*span, small)),
+    };
+    let found = Search {
         runs: &standardised,
         dimension: settings.dimension,
         is_linear: settings.family == Some(KernelFamily::Linear),
         holds: settings
             .hold
             .map_or_else(|| likely_holds(data), |hold| vec![hold]),
-        zeros: units
-            .inputs
-            .iter()
-            .map(|span| span.standardise(0.0))
-            .collect(),
-
+        delays: match &settings.delays {
+            Some(Delays::Given(delays)) => {
+                Some(delays.iter().map(|delay| delay / units.step).collect())
+            }
+            _ => None,
+        },
+        inputs: units.inputs.iter().enumerate().map(input).collect(),
         observer: &settings.observer,
-    };
-    let found = search.run()?;
-    let build = |fitted| model(settings, &cleaned, &units, fitted);
-    let mut models = found.models.iter().map(build).collect::<Result<Vec<_>>>()?;
-    let Some(warmup) = models.iter().map(Model::warmup).max() else {
+    }
+    .run()?;
+    let build = |fitted| Ok((model(settings, cleaned, units, &fitted)?, fitted));
+    Ok((
+        found.models.into_iter().map(build).collect::<Result<_>>()?,
+        found.has_feedback,
+    ))
+}
+
+/// The best model with hidden states on one `scale`, with its errors in the user's `units`.
+fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> Result<Choice> {
+    let data = &cleaned.data.runs;
+    let (mut models, has_feedback) = search(settings, cleaned, scale)?;
+    let Some(warmup) = models.iter().map(|(model, _)| model.warmup()).max() else {
         return Err(Error::Numerical("no model could follow the sensors"));
     };
-    let judge = Judge::new(data, &units, warmup);
+    let judge = Judge::new(data, units, warmup);
     let error =
-        |place: usize, horizon| judge.nrmse(&models[place], horizon, found.models[place].optimism);
+        |place: usize, horizon| judge.nrmse(&models[place].0, horizon, models[place].1.optimism);
 
     let mut best = models.len() - 1;
     let longest = data.iter().map(Trajectory::samples).max().unwrap_or(1);
     let mut horizon = longest.min(policy::JUDGED_SAMPLES);
     let mut nrmse = error(best, horizon);
-    let is_simulation = found.models[best].trial.is_simulation();
-    if !is_simulation && nrmse.iter().any(|&error| error > 1.0) {
+    let fitted = &models[best].1;
+    let fails =
+        |(&error, noise): (&f64, &Noise)| error > 1.0 && !diagnose::is_noise(error, noise.white);
+    if !fitted.trial.is_simulation() && nrmse.iter().zip(&fitted.noise).any(fails) {
         horizon = horizon.min(policy::UNSTABLE_HORIZON);
         nrmse = error(best, horizon);
     }
@@ -70,52 +160,49 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     if geometric_mean(&nrmse) > policy::WORSE_THAN_LINEAR * geometric_mean(&linear_nrmse) {
         (best, nrmse) = (0, linear_nrmse.clone());
     }
-    let mut held_back = HeldBack {
-        horizon,
-        nrmse,
-        linear_nrmse,
-    };
+    let linear_states = models[0].1.trial.n();
+    let (model, fitted) = models.swap_remove(best);
+    Ok(Choice {
+        model,
+        fitted,
+        held_back: HeldBack {
+            horizon,
+            nrmse,
+            linear_nrmse,
+        },
+        linear_states,
+        has_feedback,
+    })
+}
 
-    // Over more than one step, feedback flatters a biased model.
-    let mut bar = held_back.clone();
-    if !is_simulation {
-        (bar.horizon, bar.nrmse) = (1, error(best, 1));
+/// The model, with its errors and its warnings.
+fn finished(settings: &Auto, cleaned: &Cleaned, choice: Choice) -> Result<Model> {
+    let Choice {
+        mut model,
+        fitted,
+        held_back,
+        has_feedback,
+        ..
+    } = choice;
+    if model.has_hidden_states() {
+        model.summary.warnings = warnings(settings, cleaned, &model, &fitted)?;
     }
-    let rivals = rivals::rivals(
-        settings,
-        &found.models[best],
-        units.outputs.len(),
-        found.has_feedback,
-    );
-    let mut chosen = match rivals::best(&rivals, runs, &judge, &bar, horizon)? {
-        Some(rival) => {
-            // It was tested in short free runs. Long ones over its own data may show more.
-            held_back.nrmse = judge.nrmse(&rival, horizon, 1.0);
-            let short = rival
-                .summary
-                .held_back
+    let noise: Vec<f64> = fitted.noise.iter().map(|noise| noise.white).collect();
+    let warnings = &mut model.summary.warnings;
+    if let Some(poor) = diagnose::poor_fit(&held_back, &noise, &cleaned.columns) {
+        if has_feedback
+            && warnings
                 .iter()
-                .flat_map(|tested| &tested.nrmse);
-            held_back
-                .nrmse
-                .iter_mut()
-                .zip(short)
-                .for_each(|(long, short)| *long = long.max(*short));
-            rival
+                .all(|warning| warning.kind() != WarningKind::Feedback)
+        {
+            let message = "an input answers the outputs, as under feedback, and little else moves it; record again with \
+                           an independent dither added to it, or with steps of the set point";
+            warnings.push(Warning::new(WarningKind::Feedback, None, message.into()));
         }
-        None => {
-            let mut hidden = models.swap_remove(best);
-            hidden.summary.warnings =
-                warnings(settings, &cleaned, &hidden, &found.models[best], &units)?;
-            hidden
-                .summary
-                .warnings
-                .extend(diagnose::poor_fit(Some(&held_back), &cleaned.columns));
-            hidden
-        }
-    };
-    chosen.summary.held_back = Some(held_back);
-    Ok(chosen)
+        warnings.push(poor);
+    }
+    model.summary.held_back = Some(held_back);
+    Ok(model)
 }
 
 fn check_settings(settings: &Auto) -> Result<()> {
@@ -213,6 +300,7 @@ fn model(settings: &Auto, cleaned: &Cleaned, units: &Units, fitted: &Fitted) -> 
     )
     .ok_or(Error::Numerical("the model's states overflow"))?;
     let dynamics = &latent.system().dynamics;
+    let parameters = latent.trial.parameters().len();
 
     Ok(Model {
         columns: cleaned.columns.clone(),
@@ -225,9 +313,14 @@ fn model(settings: &Auto, cleaned: &Cleaned, units: &Units, fitted: &Fitted) -> 
             dynamics,
             (0..trial.n() - fitted.offsets).collect(),
             &fitted.states,
-        ),
+        )
+        .with_inputs_of(&data.runs),
         core: Core::Hidden(Box::new(latent)),
         posterior: None,
+        spread: fitted
+            .spread
+            .clone()
+            .filter(|spread| spread.is_valid(parameters)),
     })
 }
 
@@ -236,14 +329,14 @@ fn warnings(
     cleaned: &Cleaned,
     model: &Model,
     fitted: &Fitted,
-    units: &Units,
 ) -> Result<Vec<Warning>> {
     let (data, dynamics) = (&cleaned.data, model.dynamics());
+    let spans = &dynamics.scaling().inputs;
     // The fitted windows hold standardised inputs.
     let in_user_units = |run: &Trajectory| {
         let inputs = run
             .inputs()
-            .map_with_location(|j, _, z| units.inputs[j].centre + units.inputs[j].scale * z);
+            .map_with_location(|j, _, z| spans[j].centre + spans[j].scale * z);
         Trajectory::new(run.times().to_vec(), run.states().clone(), inputs)
     };
     let sample = fitted

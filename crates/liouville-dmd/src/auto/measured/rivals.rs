@@ -1,14 +1,13 @@
 //! Models in measured coordinates, which are preferred where they do as well as one with hidden states.
 
-use std::ops::ControlFlow;
-
 use occupation::{Hold, Trajectory};
 use rayon::prelude::*;
 
+use super::Choice;
 use super::judge::{Judge, geometric_mean};
-use crate::auto::progress::{Observer, Stage};
-use crate::auto::{Auto, stages};
-use crate::hidden::Fitted;
+use crate::auto::progress::Stage;
+use crate::auto::{Auto, Delays};
+use crate::hidden::is_step_test;
 use crate::policy::hidden as policy;
 use crate::signals::total_samples;
 use crate::{Error, HeldBack, KernelFamily, Model, Result};
@@ -21,24 +20,20 @@ pub(super) struct Rival {
     is_screened: bool,
 }
 
-/// The rivals of a model with hidden states, for so many outputs.
-pub(super) fn rivals(
-    settings: &Auto,
-    hidden: &Fitted,
-    outputs: usize,
-    has_feedback: bool,
-) -> Vec<Rival> {
+/// The rivals of the best model with hidden states.
+pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> Vec<Rival> {
+    let (hidden, outputs) = (&choice.fitted, runs[0].state_count());
     let trial = &hidden.trial;
-    if trial.is_simulation()
+    // Only a start from rest tells f from g there, which no rival has.
+    if trial.is_linear() && runs.iter().all(is_step_test) {
+        return Vec::new();
+    }
+    let is_late = trial.is_simulation()
         && trial
             .delays
             .iter()
             .flatten()
-            .any(|&delay| delay > policy::LONGEST_IGNORED_DELAY)
-    {
-        return Vec::new();
-    }
-    let outer = settings.observer.clone();
+            .any(|&delay| delay > policy::LONGEST_IGNORED_DELAY);
     let plain = Auto {
         measured: false,
         dimension: None,
@@ -46,12 +41,13 @@ pub(super) fn rivals(
         hold: settings
             .hold
             .or((!trial.is_simulation()).then_some(Hold::Zero)),
-        observer: Observer::new(move |_| {
-            outer
-                .at(Stage::RIVALS)
-                .pass()
-                .map_or(ControlFlow::Break(()), ControlFlow::Continue)
-        }),
+        observer: settings.observer.within(Stage::RIVALS),
+        is_reviewed: false,
+        shaped: None,
+        delays: settings
+            .delays
+            .clone()
+            .filter(|delays| matches!(delays, Delays::Given(_))),
         ..settings.clone()
     };
     let mut rivals = vec![
@@ -66,11 +62,48 @@ pub(super) fn rivals(
             is_screened: true,
         },
     ];
-    if hidden.integrates && settings.family.is_none() {
+    if is_late {
+        rivals.clear();
+    }
+    // Spare states can mimic the shape of an input, or a parameter that is constant in each run.
+    let has_parameters = runs.len() > 1
+        && runs
+            .iter()
+            .all(|run| (1..run.samples()).all(|k| run.input(k) == run.input(0)));
+    let order = match has_parameters {
+        true => 1,
+        false => choice.linear_states.min(trial.n()).div_ceil(outputs),
+    };
+    let may_bend = runs[0].input_count() > 0
+        && settings.family.is_none()
+        && (has_parameters || trial.is_simulation() && !trial.is_linear());
+    if may_bend && order <= 2 {
+        // Where linear dynamics of this order have sufficed, other terms could only fit the faults of a shape.
+        let is_linear =
+            !has_parameters && trial.network.units.is_empty() && trial.n() == order * outputs;
+        let estimator = Auto {
+            family: is_linear.then_some(KernelFamily::Linear),
+            shaped: settings
+                .shaped
+                .clone()
+                .or(Some((0..runs[0].input_count()).collect())),
+            delays: plain
+                .delays
+                .clone()
+                .or(is_late.then_some(Delays::Estimated)),
+            ..plain.clone().order(order)
+        };
+        rivals.push(Rival {
+            estimator,
+            favour: 1.0,
+            is_screened: true,
+        });
+    }
+    if !is_late && hidden.integrates && settings.family.is_none() {
         // A free axis is the same at every position, and a servo holds its command. Its friction gets cosines, as
         // polynomials would soar just past the recorded speeds.
         let axis = Auto {
-            hold: plain.hold.or(has_feedback.then_some(Hold::Zero)),
+            hold: plain.hold.or(choice.has_feedback.then_some(Hold::Zero)),
             ..plain
         };
         rivals.push(Rival {
@@ -99,7 +132,7 @@ pub(super) fn best(
     bar: &HeldBack,
     tame_for: usize,
 ) -> Result<Option<Model>> {
-    let within = |margin: f64, rival: &Auto, runs: &[Trajectory]| match stages::fit(rival, runs) {
+    let within = |margin: f64, rival: &Auto, runs: &[Trajectory]| match rival.fit(runs) {
         Err(Error::Cancelled) => Err(Error::Cancelled),
         // A rival that cannot be fitted has lost.
         fitted => Ok(fitted.ok().filter(|model| {

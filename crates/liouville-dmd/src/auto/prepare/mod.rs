@@ -77,6 +77,7 @@ pub(super) struct Cleaned<'a> {
 pub(super) fn clean<'a>(settings: &Auto, runs: &'a [Trajectory]) -> Result<Cleaned<'a>> {
     let (outputs, inputs) = common_shape(runs)?;
     let layout = settings.checked_layout(outputs)?;
+    super::input_map::check(settings, runs)?;
     let columns = Columns::or_numbered(settings.columns.as_ref(), outputs, inputs, layout.order())?;
     let structure = settings.knowledge.resolve(&layout, inputs)?;
     let continuous = unwrapped(runs, layout.angles())?;

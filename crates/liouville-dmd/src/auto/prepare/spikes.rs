@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::gaps::between;
 use crate::Result;
 use crate::policy::spikes as policy;
-use crate::signals::{measured_samples, signal, total_samples};
+use crate::signals::{measured_samples, quantile, signal, total_samples};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct SpikeFilter {
@@ -19,11 +19,6 @@ pub(super) struct SpikeFilter {
     steps: Vec<f64>,
     /// For each input, the values beyond which it is a fault code. Inputs may leap, so nothing nearer is.
     bounds: Vec<(f64, f64)>,
-}
-
-fn quantile(values: &mut [f64], level: f64) -> f64 {
-    let place = (level * (values.len() - 1) as f64) as usize;
-    *values.select_nth_unstable_by(place, f64::total_cmp).1
 }
 
 /// The range of some values without this share of them at each end.

@@ -5,6 +5,7 @@ mod noise;
 mod scheme;
 mod step;
 
+pub(super) use noise::evident_noise;
 use occupation::Hold;
 use rayon::prelude::*;
 pub(super) use scheme::choose_scheme;
@@ -156,7 +157,7 @@ impl<'a> Refiner<'a> {
 }
 
 /// The most terms whose factorisation over so many equations fits the budget.
-fn affordable_terms(equations: usize) -> usize {
+pub(super) fn affordable_terms(equations: usize) -> usize {
     (policy::BUDGET / (2 * equations).max(1) as f64).sqrt() as usize
 }
 

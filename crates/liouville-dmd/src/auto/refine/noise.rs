@@ -1,9 +1,12 @@
 //! The noise that weighs the innovations.
 
-use state_estimation::{Residuals, Track};
+use state_estimation::{Noise, Residuals, Track, Window};
 
+use super::follow;
 use crate::Result;
-use crate::policy::refinement::RESCALING_PASSES;
+use crate::auto::candidate::Candidate;
+use crate::auto::prepare::prefix;
+use crate::policy::refinement::{DISTURBANCE_EVIDENCE, NOISE_SAMPLES, RESCALING_PASSES};
 use crate::system::Predictor;
 
 /// Moves the noise towards the likeliest on the tracks.
@@ -44,4 +47,25 @@ pub(super) fn impose_horizon(
         }
     }
     Ok(())
+}
+
+/// The candidate's likeliest noise, with the least process noise unless the windows show more. Half of all estimates
+/// of none come out above it, and would widen every band.
+pub(in crate::auto) fn evident_noise(candidate: &Candidate, windows: &[Window]) -> Noise {
+    let likeliest = candidate.likeliest_noise();
+    let mut quiet = Noise {
+        process: vec![0.0; likeliest.process.len()],
+        ..likeliest.clone()
+    };
+    candidate.predictor.noise_scale().clamp(&mut quiet);
+    let cost = |noise| {
+        follow(&candidate.predictor, noise, prefix(windows, NOISE_SAMPLES))
+            .map_or(f64::NAN, |(misfit, _)| misfit.cost)
+    };
+    let allowance = DISTURBANCE_EVIDENCE * quiet.process.len() as f64;
+    if candidate.is_white() && cost(&quiet) < cost(likeliest) + allowance {
+        quiet
+    } else {
+        likeliest.clone()
+    }
 }

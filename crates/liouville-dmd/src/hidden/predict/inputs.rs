@@ -77,14 +77,11 @@ pub(super) fn channels(trial: &Trial, window: &Window, with_derivatives: bool) -
 }
 
 fn by_bend(bend: &Bend, logged: &[f64]) -> [Vec<f64>; 3] {
-    let units: Vec<f64> = logged
-        .iter()
-        .map(|u| (bend.slope * u + bend.offset).tanh())
-        .collect();
-    let by_offset: Vec<f64> = units
-        .iter()
-        .map(|unit| bend.weight * (1.0 - unit * unit))
-        .collect();
+    let at = |&u: &f64| {
+        let (value, slope) = bend.at(u);
+        (value, bend.weight * slope)
+    };
+    let (units, by_offset): (Vec<f64>, Vec<f64>) = logged.iter().map(at).unzip();
     let by_slope = by_offset
         .iter()
         .zip(logged)

@@ -2,12 +2,14 @@
 
 use nalgebra::Complex;
 use occupation::Hold;
+use rayon::prelude::*;
 use rkhs_kernels::slices::dot;
 use state_estimation::Window;
 
+use super::lagged;
 use super::modes::{rates, response};
-use super::{gram, lagged, regress};
 use crate::hidden::trial::Timing;
+use crate::least_squares::{gram, regress};
 use crate::policy::hidden as policy;
 
 /// No delays; the delays of a short autoregression, which suits fast plants; and those of a lag, which suits
@@ -27,18 +29,23 @@ pub(in crate::hidden) fn timings(windows: &[Window], hold: Hold) -> Vec<Timing> 
         .map(|lags| Timing {
             hold,
             delays: lags.iter().map(delay).collect(),
+            is_fixed: false,
         })
         .collect()
 }
 
-/// Every lag up to a dozen, and then in a geometric series.
-fn lags(windows: &[Window]) -> impl Iterator<Item = usize> + use<> {
+fn longest_lag(windows: &[Window]) -> usize {
     let longest = windows
         .iter()
         .map(|window| window.run().samples())
         .max()
         .unwrap_or(0);
-    let most = (longest / policy::RUN_PER_DELAY).min(policy::LONGEST_DELAY);
+    (longest / policy::RUN_PER_DELAY).min(policy::LONGEST_DELAY)
+}
+
+/// Every lag up to a dozen, and then in a geometric series.
+fn lags(windows: &[Window]) -> impl Iterator<Item = usize> + use<> {
+    let most = longest_lag(windows).min(policy::USUAL_DELAY);
     std::iter::successors(Some(0), |lag| Some(lag + 1 + lag / 12))
         .take_while(move |&lag| lag <= most)
 }
@@ -105,8 +112,7 @@ fn of_autoregression(windows: &[Window]) -> Vec<usize> {
 /// Each input's delay in the first-order lag that explains most of the outputs.
 fn of_lag(windows: &[Window]) -> Vec<usize> {
     let run = windows[0].run();
-    let lags: Vec<usize> = lags(windows).collect();
-    let lead = lags.last().copied().unwrap_or(0);
+    let lead = longest_lag(windows);
     let centred = |window: &Window, output: usize| {
         let values: Vec<f64> = (0..window.len())
             .map(|k| window.measurement(k)[output])
@@ -119,7 +125,7 @@ fn of_lag(windows: &[Window]) -> Vec<usize> {
         .collect();
     let samples: usize = windows.iter().map(Window::len).sum();
     let best = |input: usize| {
-        let mut costs: Vec<(usize, f64)> = lags.iter().map(|&lag| (lag, f64::INFINITY)).collect();
+        let mut costs: Vec<(usize, f64)> = (0..=lead).map(|lag| (lag, f64::INFINITY)).collect();
         for rate in rates(windows, 1.0, policy::RATE_RATIO.sqrt()) {
             let filtered = |window: &Window| {
                 let drive: Vec<f64> = (0..lead + window.len())
@@ -130,13 +136,14 @@ fn of_lag(windows: &[Window]) -> Vec<usize> {
                     .collect::<Vec<_>>()
             };
             let responses: Vec<Vec<f64>> = windows.iter().map(filtered).collect();
+            let ones = vec![1.0; responses.iter().map(Vec::len).max().unwrap_or(0)];
             for (lag, cost) in &mut costs {
                 let shifted = || {
                     responses
                         .iter()
                         .map(|all| &all[lead - *lag..all.len() - *lag])
                 };
-                let ones = vec![1.0; responses.iter().map(Vec::len).max().unwrap_or(0)];
+
                 let spread: f64 = shifted()
                     .map(|z| dot(z, z) - dot(z, &ones).powi(2) / z.len() as f64)
                     .sum();
@@ -150,7 +157,13 @@ fn of_lag(windows: &[Window]) -> Vec<usize> {
                 *cost = cost.min(outputs.iter().map(left).filter(|left| !left.is_nan()).sum());
             }
         }
-        shortest_adequate(&costs, samples)
+        let usual: Vec<_> = lags(windows).map(|lag| costs[lag]).collect();
+        let [usual, any] = [&usual, &costs].map(|costs| shortest_adequate(costs, samples));
+        if costs[any].1 < costs[usual].1 - policy::UNUSUAL_DELAY_GAIN {
+            any
+        } else {
+            usual
+        }
     };
-    (0..run.input_count()).map(best).collect()
+    (0..run.input_count()).into_par_iter().map(best).collect()
 }

@@ -3,9 +3,10 @@
 use nalgebra::{Complex, DMatrix};
 use state_estimation::Window;
 
-use super::{lagged, regress};
+use super::lagged;
 use crate::hidden::predict::Path;
 use crate::hidden::trial::{Timing, Trial};
+use crate::least_squares::regress;
 use crate::policy::hidden as policy;
 use crate::system::shaped;
 

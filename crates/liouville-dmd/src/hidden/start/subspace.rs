@@ -6,8 +6,9 @@ use std::ops::Range;
 use nalgebra::{Complex, DMatrix, DVector};
 use state_estimation::Window;
 
-use super::{gram, lagged, regress};
+use super::lagged;
 use crate::hidden::trial::{Timing, Trial};
+use crate::least_squares::{gram, regress};
 use crate::linalg::{matrix_function, svd, symmetric_eigen};
 use crate::policy::hidden as policy;
 
@@ -177,12 +178,7 @@ impl Subspace {
 
         let mut trial = Trial::linear(n, weights, &self.timing, self.windows);
         if !is_simulation {
-            trial.has_direct_term = false;
-            trial
-                .network
-                .weights
-                .view_mut((n, n + 1), (self.outputs, self.inputs))
-                .fill(0.0);
+            trial = trial.with_direct_term(false);
             let process = left.view((0, 0), (n, n)) / stride;
             trial.gain = kalman_gain(
                 &trial,

@@ -2,9 +2,10 @@
 
 use nalgebra::DVector;
 
+use crate::hidden::Input;
 use crate::hidden::trial::{Form, Role, Trial};
 use crate::policy::hidden as policy;
-use crate::system::{Activation, Bend, Unit};
+use crate::system::{Activation, Bend, Curve, Unit};
 
 /// SplitMix64. Starts are random, but the same on every run.
 pub(in crate::hidden) struct Random(pub(in crate::hidden) u64);
@@ -37,6 +38,15 @@ pub(in crate::hidden) enum Growth {
 }
 
 impl Growth {
+    /// Whether it leaves straight each input that must stay so.
+    pub(in crate::hidden) fn is_allowed(self, inputs: &[Input]) -> bool {
+        match self {
+            Self::Shapes(Some(input)) => inputs[input].may_bend,
+            Self::Shapes(None) => inputs.iter().all(|input| input.may_bend),
+            _ => true,
+        }
+    }
+
     /// Whether it keeps to the trial's form.
     pub(in crate::hidden) fn suits(self, trial: &Trial) -> bool {
         match (self, trial.form) {
@@ -86,10 +96,11 @@ impl Growth {
             }
             Self::Shapes(input) => {
                 for bends in &mut new.shapes[inputs(input)] {
-                    let bend = |side: f64| Bend {
-                        weight: 0.0,
-                        slope: 1.0,
-                        offset: side * (1.0 + random.next()) * policy::FIRST_OFFSET,
+                    let bend = |side: f64| {
+                        Bend::idle(
+                            Curve::Smooth,
+                            side * (1.0 + random.next()) * policy::FIRST_OFFSET,
+                        )
                     };
                     bends.extend([-1.0, 1.0].map(bend));
                 }

@@ -2,9 +2,11 @@
 //!
 //! Each version has frozen structs of its own, which are converted to and from the working types.
 
+mod extra;
 mod v1;
 mod v2;
 
+use extra::Extra;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +22,8 @@ struct Envelope<T> {
     format: String,
     version: u64,
     content: T,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    extra: Option<Extra>,
 }
 
 #[derive(Deserialize)]
@@ -40,11 +44,17 @@ fn inconsistent(kind: &'static str) -> Error {
 }
 
 /// `content` in a file of the format `scldmd-<kind>`.
-fn write_json(kind: &'static str, version: u64, content: &impl Serialize) -> Result<String> {
+fn write_json(
+    kind: &'static str,
+    version: u64,
+    content: &impl Serialize,
+    extra: Option<Extra>,
+) -> Result<String> {
     let envelope = Envelope {
         format: format!("scldmd-{kind}"),
         version,
         content,
+        extra,
     };
     serde_json::to_string(&envelope).map_err(|error| damaged(kind, error))
 }
@@ -70,17 +80,15 @@ fn version_of(kind: &'static str, text: &str) -> Result<u64> {
     Ok(version)
 }
 
-/// The content of a file of the format `scldmd-<kind>`.
-fn read_json<T: DeserializeOwned>(kind: &'static str, text: &str) -> Result<T> {
+/// A file of the format `scldmd-<kind>`.
+fn read_json<T: DeserializeOwned>(kind: &'static str, text: &str) -> Result<Envelope<T>> {
     version_of(kind, text)?;
-    let envelope: Envelope<T> = serde_json::from_str(text.trim_start_matches('\u{feff}'))
-        .map_err(|error| damaged(kind, error))?;
-    Ok(envelope.content)
+    serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(|error| damaged(kind, error))
 }
 
 /// As [`write_json`], for the estimator's working state, which changes with its methods.
 pub(crate) fn write_message(kind: &'static str, content: &impl Serialize) -> Result<String> {
-    write_json(kind, 1, &(RELEASE, content))
+    write_json(kind, 1, &(RELEASE, content), None)
 }
 
 /// Reads what this release's [`write_message`] wrote, if `valid` accepts it.
@@ -89,14 +97,14 @@ pub(crate) fn read_message<T: DeserializeOwned>(
     text: &str,
     valid: impl Fn(&T) -> bool,
 ) -> Result<T> {
-    let (release, _): (String, IgnoredAny) = read_json(kind, text)?;
+    let (release, _): (String, IgnoredAny) = read_json(kind, text)?.content;
     if release != RELEASE {
         return Err(damaged(
             kind,
             format!("it is from release {release}, and only that release reads it"),
         ));
     }
-    let (_, content): (String, T) = read_json(kind, text)?;
+    let (_, content): (String, T) = read_json(kind, text)?.content;
     if valid(&content) {
         Ok(content)
     } else {
@@ -122,10 +130,20 @@ impl Model {
             .held_back
             .iter()
             .any(|held_back| !held_back.linear_nrmse.is_empty());
-        if self.has_hidden_states() || is_compared {
-            write_json("model", 2, &v2::write(self).ok_or(unknown)?)
+        if self.has_hidden_states() || is_compared || !self.system().input.is_direct() {
+            write_json(
+                "model",
+                2,
+                &v2::write(self).ok_or(unknown)?,
+                Extra::of(self),
+            )
         } else {
-            write_json("model", 1, &v1::write::file(self).ok_or(unknown)?)
+            write_json(
+                "model",
+                1,
+                &v1::write::file(self).ok_or(unknown)?,
+                Extra::of(self),
+            )
         }
     }
 
@@ -134,10 +152,12 @@ impl Model {
     /// # Errors
     /// If it is damaged, or from a newer release.
     pub fn from_json(text: &str) -> Result<Self> {
-        let model = match version_of("model", text)? {
-            1 => v1::read::file(read_json("model", text)?),
-            _ => v2::read(read_json("model", text)?),
+        let (model, extra) = match version_of("model", text)? {
+            1 => read_json("model", text).map(|file| (v1::read::file(file.content), file.extra))?,
+            _ => read_json("model", text).map(|file| (v2::read(file.content), file.extra))?,
         };
-        model.ok_or_else(|| inconsistent("model"))
+        model
+            .and_then(|model| extra.unwrap_or_default().add_to(model))
+            .ok_or_else(|| inconsistent("model"))
     }
 }

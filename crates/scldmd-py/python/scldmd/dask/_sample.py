@@ -44,7 +44,9 @@ class Sample:
                 chains.append([])
             chains[-1].append(stretch)
             end = part, run, row + len(stretch) - 1
-        return [(_join(chain, 0), _join(chain, 1), _join(chain, 2)) for chain in chains]
+        joined = [(_join(chain, 0), _join(chain, 1), _join(chain, 2)) for chain in chains]
+        # A stretch may fall within an outage of one sensor.
+        return [run for run in joined if not np.isnan(run[1]).all(axis=0).any()]
 
 
 def _join(chain: list[Stretch], which: int) -> Array:
@@ -89,6 +91,8 @@ class Sampler:
     def _least(self, run: Arrays, steps: int) -> Array:
         """For each stretch, the least value of each signal and of its negative. Order 2 adds velocities."""
         t, x, u = run
+        if np.isnan(x).any():
+            x = np.column_stack([np.interp(t, t[~np.isnan(y)], y[~np.isnan(y)]) for y in x.T])
         signals = [x, u]
         if self.order == 2:
             positions = x.copy()

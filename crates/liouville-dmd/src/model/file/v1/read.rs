@@ -30,6 +30,7 @@ pub(in crate::model::file) fn file(file: v1::File) -> Option<Model> {
         posterior: file
             .posterior
             .map(|posterior| Posterior::new(terms(posterior.terms), posterior.root)),
+        spread: None,
     };
     model.is_valid().then_some(model)
 }
@@ -56,6 +57,7 @@ pub(in crate::model::file) fn coverage(file: v1::Coverage) -> Coverage {
         high,
         sites,
         reach,
+        inputs: Vec::new(),
     }
 }
 

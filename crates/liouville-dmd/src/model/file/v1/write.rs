@@ -10,14 +10,12 @@ use crate::model::{Core, Coverage};
 use crate::system::{Dynamics, Factor, Landmark, Part, Sections, Shape, Span, Term, Weights};
 use crate::{Columns, HeldBack, Method, Model, Summary, Warning, WarningKind};
 
+/// The model without any delays and shapes of its inputs.
 pub(in crate::model::file) fn file(model: &Model) -> Option<v1::File> {
     let Core::Measured(predictor) = &model.core else {
         return None;
     };
-    // Neither map of such a model holds more than the hold.
-    if !predictor.system.is_valid() {
-        return None;
-    }
+
     let Noise { sensor, process } = predictor.noise.clone();
     Some(v1::File {
         columns: columns(&model.columns),
@@ -63,6 +61,7 @@ pub(in crate::model::file) fn coverage(coverage: Coverage) -> v1::Coverage {
         high,
         sites,
         reach,
+        ..
     } = coverage;
     v1::Coverage {
         axes,

@@ -7,7 +7,7 @@ use crate::hidden::{Form, Latent, Noise, Role, Trial, Units};
 use crate::model::Core;
 use crate::model::file::v1::{self, read, write};
 use crate::model::file::v2;
-use crate::system::{Activation, Bend, Network, Span, Unit};
+use crate::system::{Activation, Bend, Curve, InputMap, Network, Span, Unit};
 
 pub(in crate::model::file) fn write(model: &Model) -> Option<v2::File> {
     Some(v2::File {
@@ -18,7 +18,10 @@ pub(in crate::model::file) fn write(model: &Model) -> Option<v2::File> {
             .flat_map(|held_back| held_back.linear_nrmse.clone())
             .collect(),
         model: match &model.core {
-            Core::Measured(_) => v2::Body::Measured(Box::new(write::file(model)?)),
+            Core::Measured(predictor) => v2::Body::Measured {
+                model: Box::new(write::file(model)?),
+                inputs: write_map(&predictor.system.input),
+            },
             Core::Hidden(latent) => v2::Body::Hidden(Box::new(write_hidden(model, latent)?)),
         },
     })
@@ -26,7 +29,7 @@ pub(in crate::model::file) fn write(model: &Model) -> Option<v2::File> {
 
 pub(in crate::model::file) fn read(file: v2::File) -> Option<Model> {
     let mut model = match file.model {
-        v2::Body::Measured(file) => read::file(*file)?,
+        v2::Body::Measured { model, inputs } => with_map(read::file(*model)?, &inputs),
         v2::Body::Hidden(file) => read_hidden(*file)?,
     };
     if let Some(held_back) = &mut model.summary.held_back {
@@ -35,20 +38,83 @@ pub(in crate::model::file) fn read(file: v2::File) -> Option<Model> {
     Some(model)
 }
 
+fn write_map(map: &InputMap) -> Vec<v2::InputMap> {
+    let input =
+        |((Span { centre, scale }, bends), &delay): (&(Span, Vec<Bend>), &f64)| v2::InputMap {
+            span: v1::Span {
+                centre: *centre,
+                scale: *scale,
+            },
+            delay,
+            bends: write_bends(bends),
+        };
+    map.shapes
+        .iter()
+        .zip(&map.delays)
+        .filter(|_| !map.is_direct())
+        .map(input)
+        .collect()
+}
+
+fn with_map(mut model: Model, inputs: &[v2::InputMap]) -> Model {
+    if let (Core::Measured(predictor), [_, ..]) = (&mut model.core, inputs) {
+        let shape = |input: &v2::InputMap| {
+            (
+                Span {
+                    centre: input.span.centre,
+                    scale: input.span.scale,
+                },
+                read_bends(&input.bends),
+            )
+        };
+        predictor.system.input.delays = inputs.iter().map(|input| input.delay).collect();
+        predictor.system.input.shapes = inputs.iter().map(shape).collect();
+    }
+    model
+}
+
+fn write_bends(bends: &[Bend]) -> Vec<v2::Bend> {
+    let one = |bend: &Bend| v2::Bend {
+        curve: match bend.curve {
+            Curve::Smooth => v2::Curve::Tanh,
+            Curve::Corner => v2::Curve::Abs,
+            Curve::Square => v2::Curve::Square,
+            Curve::Logarithmic => v2::Curve::Asinh,
+        },
+        weight: bend.weight,
+        slope: bend.slope,
+        offset: bend.offset,
+    };
+    bends.iter().map(one).collect()
+}
+
+fn read_bends(bends: &[v2::Bend]) -> Vec<Bend> {
+    let one = |bend: &v2::Bend| Bend {
+        curve: match bend.curve {
+            v2::Curve::Tanh => Curve::Smooth,
+            v2::Curve::Abs => Curve::Corner,
+            v2::Curve::Square => Curve::Square,
+            v2::Curve::Asinh => Curve::Logarithmic,
+        },
+        weight: bend.weight,
+        slope: bend.slope,
+        offset: bend.offset,
+    };
+    bends.iter().map(one).collect()
+}
+
 fn write_hidden(model: &Model, latent: &Latent) -> Option<v2::Hidden> {
     let (trial, units) = (&latent.trial, &latent.units);
     let span = |&Span { centre, scale }: &Span| v1::Span { centre, scale };
     let input = |j: usize| v2::Input {
         span: span(&units.inputs[j]),
         delay: trial.delays[j],
-        bends: trial.shapes[j]
-            .iter()
-            .map(|bend| [bend.weight, bend.slope, bend.offset])
-            .collect(),
+        bends: write_bends(&trial.shapes[j]),
     };
     let output = |i: usize| v2::Output {
         span: span(&units.outputs[i]),
         is_angle: latent.angles.contains(&i),
+        is_logarithmic: units.logarithmic.contains(&i),
         white: latent.noise[i].white,
         slow: latent.noise[i].slow,
         memory: latent.noise[i].memory,
@@ -104,17 +170,7 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
         v2::Role::Output => Role::Output,
         v2::Role::Both => Role::Both,
     };
-    let bends = |input: &v2::Input| {
-        input
-            .bends
-            .iter()
-            .map(|&[weight, slope, offset]| Bend {
-                weight,
-                slope,
-                offset,
-            })
-            .collect()
-    };
+
     let trial = Trial {
         roles: file.units.iter().map(role).collect(),
         network: Network {
@@ -136,10 +192,15 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
                 .collect(),
         },
         form: Form::Free,
+        has_fixed_delays: false,
         has_direct_term: file.has_direct_term,
         hold: read::hold(file.hold),
         delays: file.inputs.iter().map(|input| input.delay).collect(),
-        shapes: file.inputs.iter().map(bends).collect(),
+        shapes: file
+            .inputs
+            .iter()
+            .map(|input| read_bends(&input.bends))
+            .collect(),
         gain: file.warmup.gain,
         substeps: file.warmup.substeps,
         starts: Vec::new(),
@@ -150,6 +211,9 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
             .outputs
             .iter()
             .map(|output| span(&output.span))
+            .collect(),
+        logarithmic: (0..file.outputs.len())
+            .filter(|&i| file.outputs[i].is_logarithmic)
             .collect(),
         step: file.step,
     };
@@ -169,6 +233,7 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
         core: Core::Hidden(Box::new(Latent::new(trial, units, angles, noise, states)?)),
         coverage: read::coverage(file.coverage),
         posterior: None,
+        spread: None,
     };
     model.is_valid().then_some(model)
 }

@@ -1,4 +1,4 @@
-//! Version 2 of the model file, for fits to sensor readings. **These structs are frozen**, as are those of
+//! Version 2 of the model file, for fits to sensor readings and for inputs with delays or shapes. **These structs are frozen**, as are those of
 //! version 1 that they use.
 
 mod convert;
@@ -18,7 +18,11 @@ pub(super) struct File {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 enum Body {
-    Measured(Box<v1::File>),
+    /// The model's input is each logged one after its map, if any has one.
+    Measured {
+        model: Box<v1::File>,
+        inputs: Vec<InputMap>,
+    },
     Hidden(Box<Hidden>),
 }
 
@@ -41,20 +45,48 @@ struct Hidden {
     warmup: Warmup,
 }
 
-/// v = z + Σ weight · tanh(slope · z + offset) at each standardised sample z, then held, then delayed.
+/// centre + scale · v, with v as for an [`Input`].
+#[derive(Serialize, Deserialize)]
+struct InputMap {
+    span: v1::Span,
+    /// In the unit of time.
+    delay: f64,
+    bends: Vec<Bend>,
+}
+
+/// v = z + Σ weight · curve(slope · z + offset) at each standardised sample z, then held, then delayed.
 #[derive(Serialize, Deserialize)]
 struct Input {
     span: v1::Span,
     /// In steps.
     delay: Option<f64>,
-    /// Each is a weight, a slope and an offset.
-    bends: Vec<[f64; 3]>,
+    bends: Vec<Bend>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Bend {
+    curve: Curve,
+    weight: f64,
+    slope: f64,
+    offset: f64,
+}
+
+/// All of a tanh's numbers were fitted, all but the slope of an absolute value, and only the weight of the others.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Curve {
+    Tanh,
+    Abs,
+    Square,
+    Asinh,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Output {
     span: v1::Span,
     is_angle: bool,
+    /// Whether y is its natural logarithm.
+    is_logarithmic: bool,
     /// Its standardised error is white noise plus a first-order autoregression. These are the standard deviation of
     /// each, and the second's correlation from one sample to the next.
     white: f64,
@@ -68,7 +100,6 @@ struct Unit {
     direction: Vec<f64>,
     column: usize,
     role: Role,
-
     is_sine: bool,
 }
 
