@@ -83,6 +83,10 @@ class Product:
         by_state = [[got[f"f_{x}"], *(got[f"g_{x}_{u}"] for u in names("u", inputs))] for x in states]
         return np.array(by_state).transpose(2, 0, 1)
 
+    def terms(self, model: Path) -> set[str]:
+        """A sparse model's terms, as in `x2': x1^3`."""
+        return set(json.loads(self._call("inspect", model, "--json"))["parameters"])
+
     def _table(self, name: str, header: list[str], rows: Array) -> Path:
         np.savetxt(self.scratch / name, rows, "%.17g", ",", header=",".join(header), comments="")
         return self.scratch / name

@@ -1,4 +1,4 @@
-"""The exported code of models with hidden states, a log scale, shaped inputs and dead time."""
+"""The exported code of models with hidden states, a log scale, shaped inputs, dead time or formulas."""
 
 import ctypes
 import json
@@ -15,7 +15,7 @@ from test_export import WARNINGS, assert_close
 FOLDER = Path(__file__).parents[1] / "data/models/v2"
 U = np.array([35.0])
 
-pytestmark = pytest.mark.parametrize("name", ["nonlinear", "logarithmic", "mapped"])
+pytestmark = pytest.mark.parametrize("name", ["nonlinear", "logarithmic", "mapped", "equations", "sparse"])
 
 
 def library(name):
@@ -30,13 +30,13 @@ def test_c_matches_the_library(name, tmp_path):
     model, x, expected = library(name)
     scldmd("export", model, "--to", "c", "-o", tmp_path / "plant.h")
     flags = ["-std=c99", *WARNINGS, "-shared", "-fPIC"]
-    output = "y[0] = x[0]" if name == "mapped" else "plant_output(x, u, y)"
-    (tmp_path / "all.c").write_text(f"""#include "plant.h"
-void all(const double *x, const double *u, double *xdot, double *y, double *a, double *b) {{
+
+    (tmp_path / "all.c").write_text("""#include "plant.h"
+void all(const double *x, const double *u, double *xdot, double *y, double *a, double *b) {
     plant_rhs(x, u, xdot);
-    {output};
+    plant_output(x, u, y);
     plant_jacobians(x, u, a, b);
-}}
+}
 """)
     subprocess.run(["gcc", *flags, tmp_path / "all.c", "-o", tmp_path / "all.so", "-lm"], check=True)
     found = {key: np.full(np.shape(expected[key]), np.nan) for key in ["xdot", "y", "A", "B"]}
@@ -52,6 +52,5 @@ def test_casadi_matches_the_library(name, tmp_path):
     plant = runpy.run_path(str(tmp_path / "plant.py"))
     assert_close(plant["rhs"](x, U), expected["xdot"], 1e-12)
     assert plant["DELAYS"] == expected["delays"]
-    if name != "mapped":
-        assert_close(plant["output"](x, U), expected["y"], 1e-12)
-        assert plant["OUTPUTS"] == expected["outputs"]
+    assert_close(plant["output"](x, U), expected["y"], 1e-12)
+    assert plant["OUTPUTS"] == expected["outputs"]

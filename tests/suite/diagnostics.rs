@@ -212,12 +212,7 @@ fn lag_warnings(logged: impl Fn(usize, &[f64]) -> f64) -> Vec<String> {
     let model = Auto::new()
         .fit(&random.add_noise(&[run.unwrap()], &[0.01]))
         .unwrap();
-    model
-        .summary()
-        .warnings
-        .iter()
-        .map(ToString::to_string)
-        .collect()
+    crate::support::warnings(&model)
 }
 
 #[test]

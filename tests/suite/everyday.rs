@@ -78,7 +78,7 @@ fn delays_may_be_long_and_differ_under_white_and_smooth_inputs() {
         .unwrap();
     let errors = model
         .delays()
-        .into_iter()
+        .iter()
         .zip(plant.delays)
         .map(|(found, truth)| found - truth);
     assert!(largest(errors) < 0.3, "{model}");

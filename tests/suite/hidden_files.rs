@@ -9,8 +9,8 @@ use crate::files::damage;
 use crate::support::{Largest, seeded};
 
 /// Models with hidden states, then models in measured coordinates.
-const HIDDEN: [&str; 3] = ["nonlinear", "predictor", "logarithmic"];
-const MEASURED: [&str; 2] = ["measured", "mapped"];
+const HIDDEN: [&str; 4] = ["nonlinear", "predictor", "logarithmic", "equations"];
+const MEASURED: [&str; 3] = ["measured", "mapped", "sparse"];
 
 fn read(name: &str) -> String {
     std::fs::read_to_string(format!(
@@ -92,7 +92,9 @@ fn all_four_matrices_equal_differences() {
     assert!((batch.unwrap() - model.rhs(&point[..2], &point[2..]).unwrap()).largest() < 1e-14);
 }
 
-const PARTS: [(&str, &str); 6] = [
+const PARTS: [(&str, &str); 8] = [
+    ("equations", "/content/model/formulas"),
+    ("sparse", "/content/model/formulas"),
     ("nonlinear", "/content/model/hidden"),
     ("predictor", "/content/model/hidden"),
     ("logarithmic", "/content/model/hidden"),
@@ -102,7 +104,7 @@ const PARTS: [(&str, &str); 6] = [
 ];
 
 proptest! {
-    #![proptest_config(seeded(300))]
+    #![proptest_config(seeded(600))]
 
     #[test]
     fn a_damaged_file_is_refused_or_safe_to_use((name, part) in prop::sample::select(&PARTS[..]), choices in prop::collection::vec(0..1000_usize, 2..6), how in 0..5_usize) {

@@ -3,6 +3,7 @@
 mod accuracy;
 mod bands;
 mod diagnostics;
+mod equations;
 mod estimator;
 mod everyday;
 mod files;

@@ -28,6 +28,15 @@ impl<R: Dim, C: Dim, S: RawStorage<f64, R, C>> Largest for Matrix<f64, R, C, S> 
     }
 }
 
+pub(crate) fn warnings(model: &Model) -> Vec<String> {
+    model
+        .summary()
+        .warnings
+        .iter()
+        .map(ToString::to_string)
+        .collect()
+}
+
 pub(crate) fn seeded(cases: u32) -> Config {
     Config {
         cases,

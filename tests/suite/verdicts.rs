@@ -1,22 +1,13 @@
 //! A model that misses says why, and its reported error is a fair forecast.
 
-use liouville_dmd::{Auto, KernelFamily, Model, Trajectory, WarningKind};
+use liouville_dmd::{Auto, KernelFamily, Trajectory, WarningKind};
 use nalgebra::{DMatrix, DVector};
 use scldmd_demo::systems::Random;
 
 use crate::plants::{
     DEAD_ZONE, FAN, HEATER, LAGGING_SENSOR, Plant, SPRING, cultures, miss, steps, thermistor,
 };
-use crate::support::{noisy, times};
-
-fn warnings(model: &Model) -> Vec<String> {
-    model
-        .summary()
-        .warnings
-        .iter()
-        .map(ToString::to_string)
-        .collect()
-}
+use crate::support::{noisy, times, warnings};
 
 #[test]
 fn each_wrong_assumption_is_named() {

@@ -68,6 +68,14 @@ pub enum Error {
     DifferentPlans,
     #[error("the fit was cancelled")]
     Cancelled,
+    /// A mistake in the text of some equations, at a line and a column from 1.
+    #[error("line {line}, column {column}: {problem}")]
+    #[non_exhaustive]
+    Equations {
+        line: usize,
+        column: usize,
+        problem: String,
+    },
 }
 
 /// A result whose error is [`Error`].

@@ -32,6 +32,7 @@ mod columns;
 mod decomposition;
 mod diagnose;
 mod dictionary;
+mod equations;
 mod error;
 mod export;
 mod expression;
@@ -41,6 +42,7 @@ mod linalg;
 mod model;
 mod paper;
 mod policy;
+mod random;
 #[doc(hidden)]
 pub mod settings;
 mod signals;
@@ -52,8 +54,9 @@ pub use dictionary::KernelFamily;
 
 pub use columns::Columns;
 pub use decomposition::Decomposition;
+pub use equations::Parameter;
 pub use error::{Error, Result};
-pub use export::ExportTarget;
+pub use export::{ExportTarget, Notation};
 pub use model::{
     Deviations, Evaluator, Feedback, HeldBack, Linearization, Method, Model, Score, Simulation,
     Stop, Summary, Validation, Validator,

@@ -31,6 +31,8 @@ pub enum WarningKind {
     DroppedData,
     /// The model predicts its data poorly, or there is too little data to tell.
     PoorFit,
+    /// The data does not fix a parameter of the equations.
+    Unidentifiable,
 }
 
 impl Warning {

@@ -38,7 +38,7 @@ pub(crate) struct Tolerance {
 
 impl Tolerance {
     /// The root mean square of `value(i)`, in units of the error allowed between the states `a` and `b`.
-    fn norm(&self, a: &[f64], b: &[f64], value: impl Fn(usize) -> f64) -> f64 {
+    pub(crate) fn norm(&self, a: &[f64], b: &[f64], value: impl Fn(usize) -> f64) -> f64 {
         let allowed = |i: usize| self.absolute[i] + self.relative * a[i].abs().max(b[i].abs());
         let squares = (0..a.len()).map(|i| (value(i) / allowed(i).max(f64::MIN_POSITIVE)).powi(2));
         (squares.sum::<f64>() / a.len() as f64).sqrt()

@@ -1,4 +1,4 @@
-//! Explicit Runge–Kutta integrators for `x' = f(t, x)`, on plain slices.
+//! Runge–Kutta integrators for `x' = f(t, x)`, on plain slices.
 //!
 //! | solver | order | steps | order of the interpolant | use |
 //! |---|---|---|---|---|
@@ -8,7 +8,8 @@
 //!
 //! [`Solver::solve_at`] gives the states at chosen times, and [`Solver::solve`] gives a [`Solution`] to
 //! evaluate at any time. Time runs forwards, and its unit makes no difference to the steps taken.
-//! [`Stepper`] takes single steps with their exact derivatives, for filters and parameter estimation.
+//! [`Stepper`] takes single steps with their exact derivatives, for filters and parameter estimation. For stiff
+//! systems there are [`Solver::solve_stiff_at`] and [`ImplicitStepper`].
 //!
 //! # Examples
 //!
@@ -45,6 +46,7 @@
 
 mod control;
 mod error;
+mod implicit;
 mod integration;
 mod interpolant;
 mod path;
@@ -52,9 +54,11 @@ mod sensitivity;
 mod solution;
 mod solver;
 mod stages;
+mod stiff;
 mod tableau;
 
 pub use error::{Error, StopReason, Stopped};
+pub use implicit::ImplicitStepper;
 pub use path::Path;
 pub use sensitivity::Stepper;
 #[doc(hidden)]

@@ -1,8 +1,9 @@
-//! The settings, their checks, and the two ways to solve.
+//! The settings, their checks, and the ways to solve.
 
 use crate::control::Tolerance;
 use crate::error::{require, require_length};
 use crate::integration::{Integration, Output, Settings};
+use crate::stiff::Stiff;
 use crate::{Error, Path, Solution, StopReason, Stopped, Tableau};
 
 /// By default, a state has blown up when it is this many times larger than the initial state.
@@ -143,13 +144,7 @@ impl Solver {
         times: &[f64],
         x0: &[f64],
     ) -> Result<Path, Error> {
-        require(!times.is_empty(), "times", "not be empty")?;
-        let (t0, t1) = (times[0], times[times.len() - 1]);
-        require(
-            times.is_sorted() && (t1 - t0).is_finite(),
-            "times",
-            "be finite and never decrease",
-        )?;
+        let (t0, t1) = check_times(times)?;
 
         let mut integration = Integration::new(self.check(x0)?, rhs, t0, t1, x0);
         let mut path = Path::starting_at(t0, x0, times.len());
@@ -163,6 +158,32 @@ impl Solver {
             path.push(t, &state);
         }
         Ok(path.with_counts(integration.counts()))
+    }
+
+    /// As [`solve_at`](Self::solve_at), for a stiff system: with these tolerances and limits, but by the adaptive
+    /// implicit method Radau IIA. Its Jacobian comes from differences, and its steps end on every time.
+    ///
+    /// # Errors
+    ///
+    /// As [`solve_at`](Self::solve_at).
+    pub fn solve_stiff_at(
+        &self,
+        rhs: impl FnMut(f64, &[f64], &mut [f64]),
+        times: &[f64],
+        x0: &[f64],
+    ) -> Result<Path, Error> {
+        let (t0, _) = check_times(times)?;
+        let mut stiff = Stiff::new(self.check(x0)?, rhs, t0, x0);
+        let mut path = Path::starting_at(t0, x0, times.len());
+        for &t in &times[1..] {
+            if let Err(reason) = stiff.reach(t) {
+                return Err(
+                    Stopped::new(path.with_counts(stiff.counts), stiff.time, reason).into(),
+                );
+            }
+            path.push(t, &stiff.state);
+        }
+        Ok(path.with_counts(stiff.counts))
     }
 
     /// Integrates from `x0` at `t0` to `t1`, and keeps every step's interpolant.
@@ -272,4 +293,16 @@ impl Solver {
             breakpoints: &self.breakpoints,
         })
     }
+}
+
+/// The first and the last of some output times.
+fn check_times(times: &[f64]) -> Result<(f64, f64), Error> {
+    require(!times.is_empty(), "times", "not be empty")?;
+    let (t0, t1) = (times[0], times[times.len() - 1]);
+    require(
+        times.is_sorted() && (t1 - t0).is_finite(),
+        "times",
+        "be finite and never decrease",
+    )?;
+    Ok((t0, t1))
 }

@@ -18,7 +18,7 @@ impl Step {
     }
 
     /// The time of the stage with node `c`, kept on this side of a breakpoint whatever the rounding.
-    fn stage_time(self, c: f64) -> f64 {
+    pub(crate) fn stage_time(self, c: f64) -> f64 {
         let latest = if self.ends_at_breakpoint {
             self.end.next_down()
         } else {

@@ -1,10 +1,11 @@
 //! The flags that say how to read a log, and the reading and writing of other files.
 
+use std::io::Read;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use liouville_dmd::{Columns, Model, WarningKind};
-use trajectory_io::{Clock, Dataset, Decimal, Layout, Reader};
+use trajectory_io::{Clock, Dataset, Decimal, Layout, Reader, RepairKind};
 
 use crate::failure::{Failure, Outcome, describe, say, usage};
 use crate::values;
@@ -64,6 +65,20 @@ impl RunArgs {
     /// The same for a method that needs every state at every sample.
     pub(crate) fn complete_runs(&self, files: &[PathBuf], layout: &Layout) -> Outcome<Dataset> {
         self.read_with(self.read.reader().keep_missing(false), files, layout)
+    }
+
+    /// The named columns of a file that a layout leaves out. Standard input cannot be read again, and has none.
+    pub(crate) fn other_columns(&self, file: &Path, layout: &Layout) -> Vec<String> {
+        let description = Some(file)
+            .filter(|file| file.is_file())
+            .and_then(|file| self.read.reader().describe(file).ok());
+        let names = description
+            .iter()
+            .flat_map(|found| found.columns())
+            .map(|column| column.name().to_owned());
+        names
+            .filter(|name| !layout.states().contains(name) && !layout.inputs().contains(name))
+            .collect()
     }
 
     fn read_with(&self, reader: Reader, files: &[PathBuf], layout: &Layout) -> Outcome<Dataset> {
@@ -138,7 +153,8 @@ impl ColumnArgs {
         let (_, signals) = self.signals();
         let (Some(clock), false) = (self.clock(), signals.is_empty()) else {
             return usage(
-                "name the sensors with --measured or the states with --state, and the time with --time or --dt; `scldmd columns FILE` lists the columns",
+                "name the sensors with --measured or the states with --state, and the time with \
+                 --time or --dt; `scldmd columns FILE` lists the columns",
             );
         };
         let layout = Layout::new(signals, clock).with_inputs(&self.input);
@@ -213,6 +229,55 @@ pub(crate) fn load(path: &Path) -> Outcome<Model> {
     Model::from_json(text).map_err(|error| failure(error.to_string()))
 }
 
+/// Refuses a log that was split within a run, if a model would take each piece for a new start.
+pub(crate) fn check_unsplit(model: &Model, data: &Dataset) -> Outcome {
+    match [RepairKind::MissingValue, RepairKind::Gap].map(|kind| data.summary().count(kind)) {
+        [0, 0] => Ok(()),
+        _ if !model.counts_from_first_row() => Ok(()),
+        _ => Err(Failure::Data(
+            "the time and `initial` count from a run's first row, but a run was split, as the \
+             note says; fill in any missing input or time, and pass --max-gap inf to go through a \
+             gap"
+            .into(),
+        )),
+    }
+}
+
+/// Whether a model splits into f and g, which a formula need not.
+pub(crate) fn has_field(model: &Model) -> bool {
+    model.field(&vec![0.0; model.state_count()]).is_ok()
+}
+
+/// The text of an equations file, in UTF-8 or in UTF-16 with its mark.
+pub(crate) fn read_equations(path: &Path) -> Outcome<String> {
+    /// More than the library takes, so that it is the one to refuse.
+    const MOST_BYTES: u64 = 1 << 20;
+    let failure = |problem: String| Failure::Data(format!("{}: {problem}", path.display()));
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes))
+        .map_err(|error| failure(format!("cannot read the equations: {error}")))?;
+    let wide = |unit: fn([u8; 2]) -> u16| {
+        String::from_utf16(
+            &bytes
+                .as_chunks()
+                .0
+                .iter()
+                .copied()
+                .map(unit)
+                .collect::<Vec<_>>(),
+        )
+        .ok()
+    };
+    let text = match bytes[..] {
+        [0xff, 0xfe, ..] => wide(u16::from_le_bytes),
+        [0xfe, 0xff, ..] => wide(u16::from_be_bytes),
+        _ => None,
+    };
+    // A byte of another code page does no harm in a comment, and is refused elsewhere with its place.
+    Ok(text.unwrap_or_else(|| String::from_utf8_lossy(&bytes).into()))
+}
+
 /// Warns if a log's steps are so unlike the model's that its time must be in another unit.
 pub(crate) fn check_time_unit(model: &Model, times: &[f64]) {
     const UNLIKE: f64 = 300.0;
@@ -232,7 +297,8 @@ pub(crate) fn check_time_unit(model: &Model, times: &[f64]) {
         say(
             "warning",
             format_args!(
-                "the rows are {step:.3e} apart, and the model's data was {own:.3e}; check that time is in the same unit"
+                "the rows are {step:.3e} apart, and the model's data was {own:.3e}; check that \
+                 time is in the same unit"
             ),
         );
     }

@@ -12,7 +12,9 @@ mod values;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use commands::{columns, export, field, fit, inspect, linearize, simulate, spectrum, validate};
+use commands::{
+    columns, equations, export, field, fit, inspect, linearize, simulate, spectrum, validate,
+};
 
 /// Learns a continuous-time model x' = f(x) + g(x)u from logs of states and inputs.
 #[derive(Parser)]
@@ -30,6 +32,7 @@ enum Command {
     Columns(columns::Args),
     Fit(Box<fit::Args>),
     Inspect(inspect::Args),
+    Equations(equations::Args),
     Validate(validate::Args),
     Simulate(simulate::Args),
     Field(field::Args),
@@ -43,6 +46,7 @@ fn main() -> ExitCode {
         Command::Columns(args) => args.run(),
         Command::Fit(args) => args.run(),
         Command::Inspect(args) => args.run(),
+        Command::Equations(args) => args.run(),
         Command::Validate(args) => args.run(),
         Command::Simulate(args) => args.run(),
         Command::Field(args) => args.run(),

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use clap::ValueEnum;
-use liouville_dmd::Hold;
 use liouville_dmd::nalgebra::DMatrix;
 use liouville_dmd::settings::Delay;
 
@@ -80,12 +79,7 @@ pub(crate) enum HoldName {
     Zero,
 }
 
-impl From<HoldName> for Hold {
-    fn from(name: HoldName) -> Self {
-        match name {
-            HoldName::Smooth => Self::Smooth,
-            HoldName::Linear => Self::Linear,
-            HoldName::Zero => Self::Zero,
-        }
-    }
+/// A choice as it is typed.
+pub(crate) fn name_of(value: Option<impl clap::ValueEnum>) -> Option<String> {
+    Some(value?.to_possible_value()?.get_name().to_owned())
 }

@@ -215,7 +215,10 @@ fn a_gain_closes_the_loop_and_a_bad_one_stops_with_status_3() {
 #[test]
 fn positions_alone_give_the_poles() {
     let folder = Folder::new();
-    folder.ok("fit log.csv --dt 0.05 --state p --input u --order 2 --drift-depends-on p,p_dot --constant-gain --rows :500 -o model.json");
+    folder.ok(
+        "fit log.csv --dt 0.05 --state p --input u --order 2 --drift-depends-on p,p_dot \
+         --constant-gain --rows :500 -o model.json",
+    );
     let linear = &folder.json("linearize model.json --input 0.25 --json")[0];
     for (value, expected) in [
         (&linear["x"][0], 0.5),
@@ -437,4 +440,58 @@ fn a_delay_a_shape_and_bands_reach_every_command() {
 
     folder.fails(&format!("{fit} --delay -1"), 2, &["--delay"]);
     folder.fails(&format!("{fit} --shape heat"), 2, &["--shape", "power"]);
+}
+
+#[test]
+fn equations_come_out_and_go_in() {
+    let folder = Folder::new();
+    folder.ok(&format!("{FIT} --method sparse"));
+    assert_eq!(
+        folder.ok("equations model.json"),
+        "p' = v\nv' = -p - v + 2*u\n"
+    );
+    assert!(
+        folder
+            .ok("equations model.json --to latex")
+            .contains(r"\dot{v} &= -p - v + 2 \, u")
+    );
+
+    let fit = "fit log.csv --time t --measured p --input u --equations plant.txt -o model.json";
+    folder.write("plant.txt", "\u{feff}p' = ω\r\nω' = (u - c*ω)/mass - p\r\n");
+    assert!(folder.ok(fit).contains("default model"));
+    let mass = &folder.json("inspect model.json --json")["parameters"]["mass"];
+    assert!(
+        (mass["value"].as_f64().unwrap() - 0.5).abs() < 1e-6
+            && mass["std"].as_f64().unwrap() < 1e-5
+    );
+    assert_eq!(
+        folder.json("equations model.json --json")["derivatives"]["p"],
+        "ω"
+    );
+    assert!(
+        folder
+            .ok("simulate model.json log.csv --std")
+            .starts_with("t,p,ω,std_p,std_ω\n")
+    );
+    folder.ok("validate model.json log.csv --report report.html");
+    assert!(folder.read("report.html").contains("<td>mass</td>"));
+
+    folder.write(
+        "gap.csv",
+        "t,p\n0,1\n1,2\n2,3\n3,4\n100,101\n101,102\n102,103\n",
+    );
+    folder.write("plant.txt", "p' = k\ninitial p = 1");
+    let gapped = "fit gap.csv --time t --state p --equations plant.txt -o gap.json";
+    folder.fails(gapped, 1, &["a run was split", "--max-gap inf"]);
+    folder.ok(&format!("{gapped} --max-gap inf"));
+
+    folder.write("plant.txt", "p' = w\nw' = u - v - p");
+    folder.fails(fit, 1, &["plant.txt, line 2, column 10", "`v` is a column"]);
+    folder.fails(&format!("{fit} --method sparse"), 2, &["--equations"]);
+    folder.fails(&format!("{FIT} --term p*v"), 2, &["--method sparse"]);
+    folder.fails(
+        &format!("{FIT} --method sparse --term 2p"),
+        2,
+        &["--term", "column 2"],
+    );
 }

@@ -9,6 +9,7 @@ mod fit;
 mod job;
 mod model;
 mod settings;
+mod spectrum;
 
 #[pyo3::pymodule]
 mod _core {
@@ -22,6 +23,9 @@ mod _core {
     use crate::fit::{accumulate, checked_angles, finish, fit, merge, plan};
     #[pymodule_export]
     use crate::model::Model;
+
+    #[pymodule_export]
+    use crate::spectrum::Spectrum;
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -2,8 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use liouville_dmd::Columns;
 use liouville_dmd::settings::{self, Delay, Estimator, KernelSettings, Spelling, StateRef};
+use liouville_dmd::{ClosedLoop, Columns};
 use pyo3::prelude::*;
 
 use crate::error::{Result, invalid};
@@ -20,6 +20,8 @@ enum State {
 #[pyo3(from_item_all)]
 pub(crate) struct Settings {
     method: String,
+    equations: Option<String>,
+    term: Vec<String>,
     measured: bool,
     dimension: Option<usize>,
     /// Empty for `auto`.
@@ -60,6 +62,13 @@ impl Settings {
         })
     }
 
+    /// The spectrum's analysis, which takes the kernel and the other settings of the paper's method.
+    pub(crate) fn closed_loop(self, columns: Columns) -> Result<ClosedLoop> {
+        self.shared()
+            .closed_loop(columns, Spelling::Keywords)
+            .map_err(invalid)
+    }
+
     /// The places of the angles, once all the settings are known to be sound.
     pub(crate) fn checked_angles(self, columns: Columns) -> Result<Vec<usize>> {
         let settings = self.shared();
@@ -81,6 +90,9 @@ impl Settings {
             |given: Option<Vec<State>>| given.map(|all| all.into_iter().map(state).collect());
         settings::Settings {
             method: Some(self.method),
+            equations: self.equations,
+            term: self.term,
+            other_columns: Vec::new(),
             measured: self.measured,
             dimension: self.dimension,
             delay: self.delay.map(|given| {

@@ -85,8 +85,9 @@ def test_files_are_split_into_named_runs(logs, tmp_path):
     table.to_csv(tmp_path / "log.csv", index=False, sep=";", decimal=",")
     with pytest.warns(SCLDMDWarning, match=r"log\.csv"):
         runs = scldmd.read(tmp_path / "log.csv", state=["2", "vel"], dt=0.5, run="trial", rows=slice(10, 900))
-    assert [len(run.t) for run in runs] == [90, 299, 400, 100]
-    assert_array_equal(runs[2].x, logs[1][["pos", "vel"]])
+    assert [len(run.t) for run in runs] == [390, 400, 100]
+    assert np.argwhere(np.isnan(runs[0].x)).tolist() == [[90, 0]]
+    assert_array_equal(runs[1].x, logs[1][["pos", "vel"]])
     fitted = SCLDMD("paper", window=50).fit(runs)
     assert fitted.state_names_ == ["pos", "vel"]
     with pytest.raises(ValueError, match="several values of 'trial'"):

@@ -22,7 +22,7 @@ def test_a_clone_has_the_parameters_and_no_model(model):
         copy.set_params(alpha=1)
 
 
-@pytest.mark.filterwarnings("ignore:free runs of")
+@pytest.mark.filterwarnings("ignore:free runs")
 @pytest.mark.parametrize("as_runs", [True, False])
 def test_a_grid_search_finds_the_better_kernel(logs, as_runs):
     grid = {"kernel": ["linear", "exp-dot"]}

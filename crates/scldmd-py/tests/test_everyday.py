@@ -45,7 +45,7 @@ def test_the_bands_are_of_the_size_of_the_error(valve):
 
 
 def test_a_masked_value_is_missing():
-    t, x, u = record(0, 200)
+    t, x, u = record(0, 600)
     hidden = np.arange(x.size).reshape(x.shape) % 11 == 7
     masked, holed = np.ma.array(np.where(hidden, 99, x), mask=hidden), np.where(hidden, np.nan, x)
     first, second = (SCLDMD(kernel="exp-dot").fit(data, t, u) for data in (masked, holed))

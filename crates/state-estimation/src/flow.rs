@@ -1,7 +1,7 @@
 //! A system's path from one sample to the next.
 
 use occupation::SampledInput;
-use ode::{Stepper, multiply};
+use ode::{ImplicitStepper, Stepper, multiply};
 use rkhs_kernels::slices::{axpy, vectorised};
 
 use crate::dense::with_small_constant;
@@ -19,6 +19,8 @@ pub struct Flow<S> {
     scheme: Scheme,
     nodes: &'static [f64],
     stepper: Stepper,
+    /// It takes the steps of an implicit scheme.
+    implicit: Option<ImplicitStepper>,
     /// The input at each stage of a step.
     inputs: Vec<f64>,
     vectors: Vec<f64>,
@@ -30,12 +32,20 @@ impl<S: System> Flow<S> {
     pub fn new(system: S, scheme: Scheme) -> Self {
         let shape = system.shape();
         let tableau = scheme.tableau();
+        let nodes = if scheme.is_implicit() {
+            &ImplicitStepper::NODES
+        } else {
+            tableau.c()
+        };
         Self {
             system,
             scheme,
-            nodes: tableau.c(),
+            nodes,
+            implicit: scheme
+                .is_implicit()
+                .then(|| ImplicitStepper::new(shape.states)),
             stepper: Stepper::new(tableau, shape.states),
-            inputs: vec![0.0; tableau.stages() * shape.inputs],
+            inputs: vec![0.0; nodes.len() * shape.inputs],
             vectors: vec![0.0; 3 * shape.states],
             matrix: vec![0.0; shape.states.pow(2)],
         }
@@ -52,6 +62,20 @@ impl<S: System> Flow<S> {
         let steps = self.scheme.steps_in(window.step(k));
         for step in 0..steps {
             self.load_inputs(window, k, step, steps, input);
+            if let Some(implicit) = &mut self.implicit {
+                implicit.step(
+                    x,
+                    window.step(k) / steps as f64,
+                    |stage, x, slope, jacobian| {
+                        self.system.rate(
+                            x,
+                            &self.inputs[stage * m..][..m],
+                            Derivatives::new(slope, Some(jacobian), None),
+                        );
+                    },
+                );
+                continue;
+            }
             self.stepper
                 .step(x, window.step(k) / steps as f64, |stage, x, slope| {
                     let u = &self.inputs[stage * m..][..m];
@@ -79,30 +103,32 @@ impl<S: System> Flow<S> {
         let h = window.step(k) / steps as f64;
         for step in 0..steps {
             self.load_inputs(window, k, step, steps, input);
-            with_small_constant!(n = x.len() => self.stepper.step_with_derivatives(
-                &mut x[..n],
-                h,
-                |stage, x, slope, jacobian| {
-                    let by_parameter = sensitivity.as_deref_mut().map(|all| all.stage(stage));
-                    let out = Derivatives::new(slope, Some(jacobian), by_parameter);
-                    self.system.rate(x, &self.inputs[stage * m..][..m], out);
-                },
-            ));
+            let mut rate = |stage: usize, x: &[f64], slope: &mut [f64], jacobian: &mut [f64]| {
+                let by_parameter = sensitivity.as_deref_mut().map(|all| all.stage(stage));
+                let out = Derivatives::new(slope, Some(jacobian), by_parameter);
+                self.system.rate(x, &self.inputs[stage * m..][..m], out);
+            };
+            let (own, weights) = match &mut self.implicit {
+                // At a jump in F Newton's method never settles, and its last guess is as good as any.
+                Some(implicit) => {
+                    implicit.step(x, h, rate);
+                    implicit.derivatives(h)
+                }
+                None => {
+                    with_small_constant!(n = x.len() => self.stepper.step_with_derivatives(&mut x[..n], h, &mut rate));
+                    (self.stepper.transition(), self.stepper.stage_weights())
+                }
+            };
             if step == 0 {
-                transition.copy_from_slice(self.stepper.transition());
+                transition.copy_from_slice(own);
             } else {
-                multiply(
-                    x.len(),
-                    self.stepper.transition(),
-                    transition,
-                    &mut self.matrix,
-                );
+                multiply(x.len(), own, transition, &mut self.matrix);
                 transition.copy_from_slice(&self.matrix);
             }
             if let Some(sensitivity) = sensitivity.as_deref_mut() {
                 vectorised(
                     #[inline(always)]
-                    || sensitivity.propagate(&self.stepper),
+                    || sensitivity.propagate(own, weights),
                 );
             }
         }

@@ -13,6 +13,8 @@ use crate::policy::{LONGEST_GAP, STEP_SLACK};
 pub struct Scheme {
     level: u8,
     interval: f64,
+    #[serde(default)]
+    is_implicit: bool,
 }
 
 impl Scheme {
@@ -20,7 +22,24 @@ impl Scheme {
 
     /// Level 0, for samples that are typically this far apart.
     pub fn new(interval: f64) -> Self {
-        Self { level: 0, interval }
+        Self {
+            level: 0,
+            interval,
+            is_implicit: false,
+        }
+    }
+
+    /// Level 0 of the schemes for stiff systems: Radau IIA, whose steps double with each level.
+    pub fn implicit(interval: f64) -> Self {
+        Self {
+            is_implicit: true,
+            ..Self::new(interval)
+        }
+    }
+
+    /// Whether it is one of those.
+    pub fn is_implicit(self) -> bool {
+        self.is_implicit
     }
 
     /// The scheme at another level. Those above 6 act as 6.
@@ -60,17 +79,19 @@ impl Scheme {
 
     #[inline]
     fn typical_steps(self) -> usize {
-        1 << self.level.min(Self::FINEST).saturating_sub(2)
+        1 << self
+            .level
+            .min(Self::FINEST)
+            .saturating_sub(if self.is_implicit { 0 } else { 2 })
     }
 }
 
 impl fmt::Display for Scheme {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let order = self.tableau().order();
-        write!(
-            f,
-            "Runge-Kutta of order {order} in {} step(s) per sample",
-            self.typical_steps()
-        )
+        let method = match self.is_implicit {
+            true => "Radau IIA".into(),
+            false => format!("Runge-Kutta of order {}", self.tableau().order()),
+        };
+        write!(f, "{method} in {} step(s) per sample", self.typical_steps())
     }
 }

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use ode::Stepper;
 use rkhs_kernels::slices::axpy;
 
 use crate::misfit::outlier_weight;
@@ -61,20 +60,16 @@ impl Sensitivity {
         &mut self.stages[stage * self.nonzeros..][..self.nonzeros]
     }
 
-    /// S ← ΦS + Σ Λ ∂F/∂θ, over the step that the stepper has just taken.
+    /// S ← ΦS + Σ Λ ∂F/∂θ, over a step with this Φ and these Λ.
     #[inline(always)]
-    pub(crate) fn propagate(&mut self, stepper: &Stepper) {
+    pub(crate) fn propagate(&mut self, transition: &[f64], weights: &[f64]) {
         let n = self.states;
         let width = self.parameters.max(1);
-        let weights = stepper.stage_weights();
+
         let stages = weights.len() / (n * n);
         self.next.fill(0.0);
         for (i, next) in self.next.chunks_exact_mut(width).enumerate() {
-            for (row, &weight) in self
-                .rows
-                .chunks_exact(width)
-                .zip(&stepper.transition()[i * n..])
-            {
+            for (row, &weight) in self.rows.chunks_exact(width).zip(&transition[i * n..]) {
                 axpy(next, weight, row);
             }
             let mut start = 0;

@@ -4,6 +4,7 @@ mod accumulate;
 mod candidate;
 mod compare;
 
+mod formulas;
 mod initialise;
 mod input_map;
 mod measured;
@@ -50,6 +51,7 @@ use crate::{Columns, KernelFamily, Model, Result};
 /// | [`measured`](Self::measured) | off | The runs hold sensor readings, which need not be the state |
 /// | [`delays`](Self::delays), [`estimate_delays`](Self::estimate_delays) | none; estimated if `measured` | Dead time |
 /// | [`shaped_inputs`](Self::shaped_inputs) | none; all if `measured` | Inputs that may act nonlinearly |
+/// | [`equations`](Self::equations), [`sparse`](Self::sparse) | neither | Your own equations, or a search for short ones |
 /// | [`order`](Self::order) | 1 | 2 if the runs hold positions only |
 /// | [`angles`](Self::angles) | none | Periodic states |
 /// | [`drift_depends_on`](Self::drift_depends_on), [`gain_depends_on`](Self::gain_depends_on), [`constant_gain`](Self::constant_gain), [`entry_depends_on`](Self::entry_depends_on) | every state | Structure |
@@ -80,6 +82,9 @@ pub struct Auto {
     /// Whether to look for what the model lacks, and for all the terms that it may have missed. A fit within another
     /// has no time for that.
     is_reviewed: bool,
+    formulas: Option<formulas::Source>,
+    /// The columns of the log that the fit is not given, which a formula must not take for parameters.
+    pub(crate) other_columns: Vec<String>,
     columns: Option<Columns>,
     observer: Observer,
 }
@@ -116,6 +121,8 @@ impl Auto {
             delays: None,
             shaped: None,
             is_reviewed: true,
+            formulas: None,
+            other_columns: Vec::new(),
             columns: None,
             observer: Observer::default(),
         }
@@ -131,6 +138,39 @@ impl Auto {
     pub fn measured(self) -> Self {
         Self {
             measured: true,
+            ..self
+        }
+    }
+
+    /// Fits the parameters of your own equations, whose syntax is in `docs/equations.md`. Their names for the signals are
+    /// the [`columns`](Self::columns), and `t` is a run's time. Of the other settings it takes [`angles`](Self::angles),
+    /// the delays and the [`hold`](Self::hold); and [`measured`](Self::measured) for the model that it is compared with.
+    ///
+    /// ```
+    /// use liouville_dmd::{Auto, Trajectory, nalgebra::DMatrix};
+    ///
+    /// let times: Vec<f64> = (0..30).map(f64::from).collect();
+    /// let cooling = DMatrix::from_fn(1, 30, |_, k| 20.0 + 60.0 * (-times[k] / 12.0).exp());
+    /// let model = Auto::new().equations("x1' = (room - x1)/tau").fit(&[Trajectory::autonomous(times, cooling)?])?;
+    /// let tau = &model.parameters()[1];
+    /// assert!(tau.name == "tau" && (tau.value - 12.0).abs() < 1e-4);
+    /// # Ok::<(), liouville_dmd::Error>(())
+    /// ```
+    pub fn equations(self, text: impl Into<String>) -> Self {
+        Self {
+            formulas: Some(formulas::Source::Given(text.into())),
+            ..self
+        }
+    }
+
+    /// Looks for the shortest [equations](Model::equations) that explain the data about as well as the default does.
+    /// Beside the built-in terms it tries your `own`, such as `x1*exp(-E/x2)`, whose other names are fitted constants.
+    /// Of the other settings it takes the order, the angles, the delays, the hold, and what f and g depend on.
+    pub fn sparse(self, own: &[&str]) -> Self {
+        Self {
+            formulas: Some(formulas::Source::Sparse(
+                own.iter().map(|&term| term.into()).collect(),
+            )),
             ..self
         }
     }
@@ -307,9 +347,12 @@ impl Auto {
     /// Fits a model to the runs: a [`plan`](Self::plan), then one pass over all the data.
     ///
     /// # Errors
-    /// If a setting is out of range, the runs differ in shape or hold too few samples, or the fit is cancelled.
+    /// If a setting is out of range, the equations have a mistake, the runs differ in shape or hold too few samples, or
+    /// the fit is cancelled.
     pub fn fit(&self, runs: &[Trajectory]) -> Result<Model> {
-        if self.measured {
+        if let Some(source) = &self.formulas {
+            formulas::fit(self, source, runs)
+        } else if self.measured {
             measured::fit(self, runs)
         } else if self.has_input_map() {
             input_map::fit(self, runs)
@@ -322,8 +365,14 @@ impl Auto {
     /// accumulated, piece by piece or on many machines.
     ///
     /// # Errors
-    /// As [`fit`](Self::fit), or if the fit is [`measured`](Self::measured), or has delays or shapes.
+    /// As [`fit`](Self::fit), or if the fit is [`measured`](Self::measured), or has delays, shapes or formulas.
     pub fn plan(&self, runs: &[Trajectory]) -> Result<Plan> {
+        if self.formulas.is_some() {
+            return Err(setting(
+                "method",
+                "formulas cannot be fitted in parts; fit a stretch of the log that memory holds",
+            ));
+        }
         if self.measured {
             return Err(setting(
                 "measured",

@@ -35,6 +35,10 @@ impl Stage {
     pub(crate) const POLISH: Self = Self("refining", 0.6);
     pub(super) const RIVALS: Self = Self("trying measured coordinates", 0.8);
     pub(super) const INPUT_MAP: Self = Self("finding delays and shapes", 0.01);
+    pub(super) const DEFAULT: Self = Self("fitting the default model", 0.02);
+    pub(super) const EQUATIONS: Self = Self("fitting the equations", 0.4);
+    pub(super) const SPARSE: Self = Self("searching for a formula", 0.4);
+    pub(super) const ALL_DATA: Self = Self("fitting all the data", 0.85);
     pub(super) const INITIALISE: Self = Self("choosing terms", 0.02);
     pub(super) const GROW: Self = Self("choosing terms", 0.1);
     pub(super) const GROW_RIVALS: Self = Self("choosing terms", 0.25);

@@ -129,15 +129,23 @@ fn rows<'a>(table: impl Iterator<Item = &'a [f64]>) -> Result<String> {
     table.map(line).collect()
 }
 
-/// A list of string literals, in printable ASCII.
+/// A list of string literals.
 fn strings(names: &[String]) -> String {
+    format!(
+        "[{}]",
+        names
+            .iter()
+            .map(|name| string(name))
+            .collect::<Vec<_>>()
+            .join(", ")
+    )
+}
+
+/// Python's literal for a text, in printable ASCII.
+pub(super) fn string(text: &str) -> String {
     let escape = |c: char| match c {
         ' '..='~' if c != '"' && c != '\\' => c.to_string(),
         _ => format!("\\U{:08x}", u32::from(c)),
     };
-    let quoted = |name: &String| format!("\"{}\"", name.chars().map(escape).collect::<String>());
-    format!(
-        "[{}]",
-        names.iter().map(quoted).collect::<Vec<_>>().join(", ")
-    )
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
 }

@@ -8,6 +8,7 @@ use crate::Result;
 use crate::expression::{Function, Graph, Node, ONE, Variable, ZERO, feature, kernel};
 use crate::system::{
     Activation, Curve, Dynamics, Head, InputMap, OutputMap, Sections, Shape, Span, StateSpace,
+    Symbolic,
 };
 
 /// ẋ = `direct` + the sums. Kernel sections run to thousands, so they are loops over data, not code.
@@ -60,8 +61,12 @@ impl Formulas {
         if let Some(head) = field.head() {
             formulas.direct = network(graph, head, &states, &standardised);
         }
+        if let Some(own) = field.formulas() {
+            formulas.direct = lowered(graph, own);
+        }
         formulas.outputs = match &system.output {
             OutputMap::LeadingStates(count) => states[..*count].to_vec(),
+            OutputMap::Formulas(own) => lowered(graph, own),
             OutputMap::Learned { head, .. } => network(graph, head, &states, &standardised),
         };
         for &i in system.output.logarithmic() {
@@ -211,6 +216,13 @@ fn landmarks(field: &Dynamics) -> Vec<Expansion<'_>> {
     expansions
 }
 
+fn lowered(graph: &mut Graph, formulas: &Symbolic) -> Vec<Node> {
+    formulas
+        .with_numbers()
+        .map(|formula| formula.lower(graph))
+        .collect()
+}
+
 /// ψ of one input.
 fn shaped(graph: &mut Graph, map: &InputMap, input: usize) -> Node {
     let (span, bends) = &map.shapes[input];
@@ -233,10 +245,7 @@ fn curve(graph: &mut Graph, curve: Curve, argument: Node) -> Node {
     match curve {
         Curve::Smooth => graph.call(Function::Tanh, argument),
         Curve::Square => graph.mul(argument, argument),
-        Curve::Corner => {
-            let sign = sign(graph);
-            graph.mul(sign, argument)
-        }
+        Curve::Corner => graph.abs(argument),
         // asinh a = ± ln(|a| + √(1 + a²)).
         Curve::Logarithmic => {
             let sign = sign(graph);

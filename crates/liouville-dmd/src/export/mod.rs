@@ -1,9 +1,12 @@
-//! A model as source code. `formulas` writes ẋ once, as an expression graph, and each target prints that.
+//! A model as source code or as equations. `formulas` writes ẋ once, as an expression graph, and each target prints that.
 
 mod c;
 mod casadi;
+mod equations;
 mod formulas;
 
+pub use equations::Notation;
+pub(crate) use equations::with_deviation;
 use formulas::Formulas;
 
 use crate::error::setting;

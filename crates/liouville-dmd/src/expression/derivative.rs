@@ -48,6 +48,10 @@ impl Graph {
                 let square = self.mul(value, value);
                 self.sub(ONE, square)
             }
+            Function::Atan => {
+                let sum = self.add_product(ONE, a, a);
+                self.div(ONE, sum)
+            }
             Function::Sqrt => {
                 let half = self.number(0.5);
                 self.div(half, value)

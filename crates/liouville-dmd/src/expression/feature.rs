@@ -13,7 +13,7 @@ pub(crate) fn expression(graph: &mut Graph, feature: Feature, x: Node, z: Node) 
             let low = graph.number(-LAPLACE_REACH);
             let high = graph.number(LAPLACE_REACH);
             let raised = graph.if_above(low, z, low, z);
-            let clamped = graph.if_above(z, high, high, raised);
+            let clamped = graph.if_above(raised, high, high, raised);
             let angle = graph.scale(LAPLACE_FREQUENCY, clamped);
             let sine = graph.call(Function::Sin, angle);
             return Ok(chebyshev(graph, k, sine));
@@ -35,12 +35,13 @@ pub(crate) fn expression(graph: &mut Graph, feature: Feature, x: Node, z: Node) 
     Ok(graph.call(function, argument))
 }
 
-/// Tₖ(w). The graph shares the recurrence between all degrees.
+/// Tₖ(w), from the two of about half its degree. So it stays short when it is written out.
 fn chebyshev(graph: &mut Graph, k: u8, w: Node) -> Node {
-    let twice = graph.scale(2.0, w);
-    let next = |(lower, upper), _| {
-        let raised = graph.mul(twice, upper);
-        (upper, graph.sub(raised, lower))
-    };
-    (0..k).fold((ONE, w), next).0
+    if k < 2 {
+        return [ONE, w][usize::from(k)];
+    }
+    let [lower, upper, rest] = [k / 2, k - k / 2, k % 2].map(|k| chebyshev(graph, k, w));
+    let product = graph.mul(lower, upper);
+    let twice = graph.scale(2.0, product);
+    graph.sub(twice, rest)
 }

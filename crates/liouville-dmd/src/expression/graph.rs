@@ -13,6 +13,7 @@ pub(crate) const ONE: Node = Node(1);
 pub(crate) enum Variable {
     State(usize),
     Input(usize),
+    Parameter(usize),
     /// A column of the table row that is being summed.
     Cell(usize),
 }
@@ -25,10 +26,12 @@ pub(crate) enum Function {
     Cos,
     Tanh,
     Sqrt,
+    Atan,
 }
 
 impl Function {
-    fn at(self, a: f64) -> f64 {
+    #[inline(always)]
+    pub(super) fn at(self, a: f64) -> f64 {
         match self {
             Self::Exp => a.exp(),
             Self::Log => a.ln(),
@@ -36,6 +39,7 @@ impl Function {
             Self::Cos => a.cos(),
             Self::Tanh => a.tanh(),
             Self::Sqrt => a.sqrt(),
+            Self::Atan => a.atan(),
         }
     }
 }
@@ -55,6 +59,19 @@ pub(super) enum Op {
 }
 
 impl Op {
+    /// The operation on other operands.
+    pub(super) fn map(self, other: impl Fn(Node) -> Node) -> Self {
+        match self {
+            Self::Number(_) | Self::Variable(_) => self,
+            Self::Add(pair) => Self::Add(pair.map(other)),
+            Self::Sub(pair) => Self::Sub(pair.map(other)),
+            Self::Mul(pair) => Self::Mul(pair.map(other)),
+            Self::Div(pair) => Self::Div(pair.map(other)),
+            Self::Call(function, argument) => Self::Call(function, argument.map(other)),
+            Self::IfAbove(parts) => Self::IfAbove(parts.map(other)),
+        }
+    }
+
     pub(super) fn operands(&self) -> &[Node] {
         match self {
             Self::Number(_) | Self::Variable(_) => &[],
@@ -89,7 +106,7 @@ impl Graph {
         })
     }
 
-    fn value(&self, node: Node) -> Option<f64> {
+    pub(super) fn value(&self, node: Node) -> Option<f64> {
         if let Op::Number(bits) = self.ops[node.0] {
             Some(f64::from_bits(bits))
         } else {
@@ -182,6 +199,11 @@ impl Graph {
             None if then != otherwise => self.node(Op::IfAbove([a, limit, then, otherwise])),
             _ => otherwise,
         }
+    }
+
+    pub(crate) fn abs(&mut self, a: Node) -> Node {
+        let negated = self.sub(ZERO, a);
+        self.if_above(a, ZERO, a, negated)
     }
 
     /// The nodes that the outputs need, each after its operands.

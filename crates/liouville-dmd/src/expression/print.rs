@@ -21,7 +21,7 @@ pub(crate) fn literal(value: f64) -> Result<String> {
 
 impl Function {
     /// Its name in both libm and CasADi.
-    fn name(self) -> &'static str {
+    pub(super) fn name(self) -> &'static str {
         match self {
             Self::Exp => "exp",
             Self::Log => "log",
@@ -29,6 +29,7 @@ impl Function {
             Self::Cos => "cos",
             Self::Tanh => "tanh",
             Self::Sqrt => "sqrt",
+            Self::Atan => "atan",
         }
     }
 }
@@ -47,6 +48,7 @@ impl Graph {
                 Op::Number(bits) => literal(f64::from_bits(bits))?,
                 Op::Variable(Variable::State(i)) => format!("x[{i}]"),
                 Op::Variable(Variable::Input(i)) => format!("u[{i}]"),
+                Op::Variable(Variable::Parameter(i)) => format!("p[{i}]"),
                 Op::Variable(Variable::Cell(i)) => format!("cell[{i}]"),
                 Op::Add([a, b]) => format!("{} + {}", name(a), name(b)),
                 Op::Sub([a, b]) => format!("{} - {}", name(a), name(b)),

@@ -76,7 +76,7 @@ fn wander(errors: &[f64]) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::wander;
-    use crate::hidden::start::Random;
+    use crate::random::Random;
 
     #[test]
     fn a_walk_is_told_from_noise_and_sized() {

@@ -83,7 +83,7 @@ pub(super) fn residuals(paths: &[Path], output: usize) -> Residuals {
 mod tests {
     use nalgebra::DMatrix;
 
-    use crate::hidden::start::Random;
+    use crate::random::Random;
 
     #[test]
     fn a_glitch_counts_little_and_a_burst_in_full() {

@@ -76,7 +76,7 @@ mod tests {
     use nalgebra::{DMatrix, DVector};
 
     use super::{Noise, Path};
-    use crate::hidden::start::Random;
+    use crate::random::Random;
 
     const NOISE: Noise = Noise {
         white: 0.5,

@@ -6,11 +6,12 @@ use super::linear::with_more_states;
 use super::optimise::Fit;
 use super::probe::is_tame;
 use super::race::{Race, displaces, sort};
-use super::start::{Growth, Random, with_sharp_shapes};
+use super::start::{Growth, with_sharp_shapes};
 use super::trial::{Form, Role, Trial};
 use crate::Result;
 use crate::least_squares::evidence::is_white;
 use crate::policy::hidden as policy;
+use crate::random::Random;
 
 /// The nonlinear fits that grow from the parents and beat the linear fit, the best last.
 pub(super) fn grow(

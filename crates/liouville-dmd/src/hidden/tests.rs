@@ -8,8 +8,9 @@ use super::coordinates::balanced;
 use super::loss::Loss;
 use super::predict::{Jacobian, pass, path};
 use super::stability::kept_stable;
-use super::start::{Growth, Random};
+use super::start::Growth;
 use super::trial::{Role, Timing, Trial};
+use crate::random::Random;
 use crate::system::{Bend, Curve};
 
 const SAMPLES: usize = 30;

@@ -6,11 +6,12 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::Core;
+use crate::equations::Start;
 use crate::error::{check_len, setting};
 use crate::hidden::Latent;
 use crate::least_squares::Spread;
 use crate::policy::{evidence::WHITE_DEVIATIONS, posterior as policy};
-use crate::system::{Predictor, StateSpace, Workspace};
+use crate::system::{StateSpace, Workspace};
 use crate::{Error, Hold, Model, Result, Simulation};
 
 /// The standard deviation of each entry of a [`Simulation`].
@@ -56,16 +57,26 @@ impl Model {
             return Err(setting("times", "they are fewer than the simulation's"));
         }
         let noise = match &self.core {
-            Core::Measured(predictor) => Noise::of_states(predictor),
+            Core::Measured(predictor) => Noise::of_filter(
+                &predictor.noise,
+                predictor.dynamics().layout().learned(),
+                self.state_count(),
+            ),
+            Core::Formulas(solved) => Noise::of_filter(
+                &solved.plant.noise,
+                solved.plant.structure.disturbed(),
+                self.state_count(),
+            ),
             Core::Hidden(latent) => Noise::of_sensors(latent, self.summary.samples, warmup),
         };
         let (neighbours, share) = self.neighbours()?;
         let driven = |system| Driven::new(system, times, inputs);
         let spans = &self.dynamics().scaling().states;
-        let width = if warmup > 0 {
-            policy::START_RANGES
-        } else {
-            0.0
+        let is_known = |state: usize| {
+            warmup == 0
+                || self.solved().is_some_and(|solved| {
+                    !matches!(solved.plant.structure.starts[state], Start::Free(_))
+                })
         };
         let mut doubt = Doubt {
             own: driven(self.system())?,
@@ -73,7 +84,7 @@ impl Model {
             share,
             shifts: DMatrix::zeros(spans.len(), neighbours.len()),
             covariance: DMatrix::from_fn(spans.len(), spans.len(), |i, j| {
-                f64::from(i == j) * (width * spans[i].scale).powi(2)
+                f64::from(i == j && !is_known(i)) * (policy::START_RANGES * spans[i].scale).powi(2)
             }),
             noise,
         };
@@ -97,7 +108,7 @@ impl Model {
     }
 
     /// The model moved along each direction of its spread, and the share of that by which it moved.
-    fn neighbours(&self) -> Result<(Vec<StateSpace>, f64)> {
+    pub(super) fn neighbours(&self) -> Result<(Vec<StateSpace>, f64)> {
         let unknown = || Error::Unsupported {
             what: "no covariance of its parameters".into(),
             action: "simulated with a standard deviation",
@@ -125,6 +136,12 @@ impl Model {
                     1.0,
                 ))
             }
+            Core::Formulas(solved) => Ok((
+                changes
+                    .map(|change| solved.moved(&(change * Spread::NUDGE)))
+                    .collect(),
+                Spread::NUDGE,
+            )),
             Core::Hidden(latent) => {
                 let moved = changes.map(|change| latent.moved(&(change * Spread::NUDGE)));
                 Ok((
@@ -147,15 +164,19 @@ struct Noise {
 }
 
 impl Noise {
-    fn of_states(predictor: &Predictor) -> Self {
-        let dynamics = predictor.dynamics();
-        let mut process = DMatrix::zeros(dynamics.n(), dynamics.n());
-        for (row, &intensity) in dynamics.layout().learned().zip(&predictor.noise.process) {
+    /// That of a filter, whose process noise acts on some of n states.
+    fn of_filter(
+        noise: &state_estimation::Noise,
+        disturbed: impl IntoIterator<Item = usize>,
+        n: usize,
+    ) -> Self {
+        let mut process = DMatrix::zeros(n, n);
+        for (row, &intensity) in disturbed.into_iter().zip(&noise.process) {
             process[(row, row)] = intensity;
         }
         Self {
-            sensor: predictor.noise.sensor.clone(),
-            lasting: vec![0.0; predictor.noise.sensor.len()],
+            sensor: noise.sensor.clone(),
+            lasting: vec![0.0; noise.sensor.len()],
             process,
         }
     }
@@ -242,19 +263,28 @@ impl Doubt<'_> {
         let n = x.len();
         let mut transposed = DMatrix::zeros(n, n);
         let rate = self.own.rate(x, k, Some(transposed.as_mut_slice()));
-        let exponent = transposed.transpose() * (h / 2.0);
-        let half = if exponent.norm().is_finite() {
+        // Over half of the interval, this exponential holds Φ beside the mean of Φ, however stiff the model is.
+        let mut exponent = DMatrix::zeros(2 * n, 2 * n);
+        exponent
+            .view_mut((0, 0), (n, n))
+            .copy_from(&(transposed.transpose() * (h / 2.0)));
+        exponent.view_mut((0, n), (n, n)).fill_diagonal(1.0);
+        let both = if exponent.norm().is_finite() {
             exponent.exp()
         } else {
             exponent
         };
+        let (half, mean) = (
+            both.view((0, 0), (n, n)).into_owned(),
+            both.view((0, n), (n, n)),
+        );
         let whole = &half * &half;
         let mut forcing = self.shifts.clone();
         for (mut column, neighbour) in forcing.column_iter_mut().zip(&mut self.neighbours) {
             column.copy_from(&((neighbour.rate(x, k, None) - &rate) / self.share));
         }
-        // Simpson's rule for ∫Φ, and the midpoint rule for ∫ΦQΦᵀ.
-        let integral = (DMatrix::identity(n, n) + &half * 4.0 + &whole) * (h / 6.0);
+        // ∫ΦQΦᵀ is by the midpoint rule.
+        let integral = (&half * mean + mean) * (h / 2.0);
         self.shifts = &whole * &self.shifts + integral * forcing;
         self.covariance = &whole * &self.covariance * whole.transpose()
             + &half * &self.noise.process * half.transpose() * h;

@@ -36,9 +36,10 @@ impl Evaluator<'_> {
     /// The n × (1 + m) matrix [f(x) g(x)].
     ///
     /// # Errors
-    /// If `x` does not have n entries.
+    /// If `x` does not have n entries, or the model is a formula that is not linear in the inputs.
     pub fn field(&mut self, x: &[f64]) -> Result<&DMatrix<f64>> {
         check_len("states", x.len(), self.rate.len())?;
+        self.dynamics.check_is_affine()?;
         Ok(self.dynamics.matrix(x, &mut self.work))
     }
 
@@ -82,8 +83,12 @@ impl Evaluator<'_> {
             a.as_mut_slice(),
         );
         a.transpose_mut();
-        b.as_mut_slice()
-            .copy_from_slice(&self.dynamics.matrix(x, &mut self.work).as_slice()[x.len()..]);
+        b.as_mut_slice().copy_from_slice(
+            &self
+                .dynamics
+                .by_input(x, &self.acting, &mut self.work)
+                .as_slice()[x.len()..],
+        );
         for (input, mut column) in b.column_iter_mut().enumerate() {
             column *= self.input.slope(input, u[input]);
         }

@@ -32,6 +32,7 @@ pub use simulate::{Simulation, Stop};
 pub use summary::{HeldBack, Method, Summary};
 pub use validate::{Score, Validation, Validator};
 
+use crate::equations::Solved;
 use crate::error::check_len;
 use crate::hidden::Latent;
 use crate::least_squares::Spread;
@@ -59,6 +60,7 @@ pub struct Model {
 pub(crate) enum Core {
     Measured(Box<Predictor>),
     Hidden(Box<Latent>),
+    Formulas(Box<Solved>),
 }
 
 impl Model {
@@ -66,6 +68,14 @@ impl Model {
         match &self.core {
             Core::Measured(predictor) => &predictor.system,
             Core::Hidden(latent) => latent.system(),
+            Core::Formulas(solved) => &solved.system,
+        }
+    }
+
+    pub(crate) fn solved(&self) -> Option<&Solved> {
+        match &self.core {
+            Core::Formulas(solved) => Some(solved),
+            _ => None,
         }
     }
 
@@ -78,6 +88,7 @@ impl Model {
         match &self.core {
             Core::Measured(_) => self.angles(),
             Core::Hidden(latent) => &latent.angles,
+            Core::Formulas(solved) => &solved.angles,
         }
     }
 
@@ -91,6 +102,7 @@ impl Model {
                 .as_ref()
                 .map_or(0, |posterior| posterior.terms.len()),
             Core::Hidden(latent) => latent.trial.parameters().len(),
+            Core::Formulas(solved) => solved.deviations.len(),
         };
         Columns::or_numbered(Some(&self.columns), outputs, dynamics.m(), self.order()).is_ok()
             && !matches!(&self.core, Core::Measured(predictor) if !predictor.is_valid())
@@ -133,18 +145,19 @@ impl Model {
         &self.columns
     }
 
-    /// The names of all n states. Hidden ones are `z1`, `z2`, …, with underscores added if a column has such a name.
+    /// The names of all n states. Those that a fit found are `z1`, `z2`, …, with underscores added if a column has such a name.
     pub fn state_names(&self) -> Vec<String> {
-        if self.has_hidden_states() {
-            self.columns.hidden_names(self.state_count())
-        } else {
-            self.columns.state_names(self.order())
+        match &self.core {
+            Core::Measured(_) => self.columns.state_names(self.order()),
+            Core::Hidden(_) => self.columns.hidden_names(self.state_count()),
+            Core::Formulas(solved) => solved.plant.structure.states.clone(),
         }
     }
 
-    /// Whether the states are coordinates of the fit's own choosing, and not the measured signals.
+    /// Whether the states are coordinates of the fit's own choosing, or those of your equations, and not simply the
+    /// measured signals.
     pub fn has_hidden_states(&self) -> bool {
-        matches!(self.core, Core::Hidden(_))
+        !self.system().output.is_leading()
     }
 
     /// The dead time of each input, in the unit of time. Simulations apply it. Calls about one instant, such as
@@ -186,7 +199,7 @@ impl Model {
     /// The n × (1 + m) matrix [f(x) g(x)]. Where an input is shaped, g multiplies ψ(u).
     ///
     /// # Errors
-    /// If `x` does not have n entries.
+    /// If `x` does not have n entries, or the model is a formula that is not linear in the inputs.
     pub fn field(&self, x: &[f64]) -> Result<DMatrix<f64>> {
         self.evaluator().field(x).cloned()
     }
@@ -194,7 +207,7 @@ impl Model {
     /// f(x).
     ///
     /// # Errors
-    /// If `x` does not have n entries.
+    /// As [`field`](Self::field).
     pub fn drift(&self, x: &[f64]) -> Result<DVector<f64>> {
         Ok(self.field(x)?.column(0).into_owned())
     }
@@ -202,7 +215,7 @@ impl Model {
     /// The n × m matrix g(x).
     ///
     /// # Errors
-    /// If `x` does not have n entries.
+    /// As [`field`](Self::field).
     pub fn input_gain(&self, x: &[f64]) -> Result<DMatrix<f64>> {
         Ok(self.field(x)?.remove_column(0))
     }

@@ -46,10 +46,20 @@ impl Model {
     /// calibrated only where the data [`covers`](Self::covers) x: what the system does elsewhere, no data tells.
     ///
     /// # Errors
-    /// If `x` does not have n entries, or the model is the paper's or has hidden states.
+    /// If `x` does not have n entries, or the model is the paper's, has hidden states in coordinates of its own, or
+    /// has no [`field`](Self::field).
     pub fn field_std(&self, x: &[f64]) -> Result<DMatrix<f64>> {
         let scaling = self.dynamics().scaling();
         check_len("states", x.len(), scaling.n())?;
+        if self.solved().is_some() {
+            let (own, (neighbours, share)) = (self.field(x)?, self.neighbours()?);
+            let shifts = neighbours.iter().map(|other| {
+                (other.dynamics.matrix(x, &mut other.dynamics.workspace()) - &own) / share
+            });
+            return Ok(shifts.fold(own.map(|_| 0.0), |sum, shift| {
+                sum.zip_map(&shift, f64::hypot)
+            }));
+        }
         if self.has_hidden_states() {
             return Err(Error::Unsupported {
                 what: "hidden states in arbitrary coordinates".into(),

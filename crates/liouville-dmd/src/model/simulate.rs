@@ -12,6 +12,12 @@ use crate::{Error, Feedback, Model, Result};
 /// The integrator's error per step, as a fraction of each state's range in the training data.
 const TOLERANCE: f64 = 1e-10;
 
+/// The same for stiff formulas, where the estimate is that of a step twice as long as those that are kept.
+const STIFF_TOLERANCE: f64 = 1e-7;
+
+/// Formulas that jump take at least this many fixed steps in a sample. Adaptive ones would collapse where friction sticks.
+const STEPS_AT_JUMPS: f64 = 64.0;
+
 /// A state this many times the training data's range has blown up.
 const BLOW_UP: f64 = 1e6;
 
@@ -61,7 +67,10 @@ impl fmt::Display for Stop {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "the simulation stopped at t = {}: ", self.time)?;
         if self.chatters {
-            f.write_str("the input chatters, as a relay's does; use a sampled controller, with `simulate_held`")
+            f.write_str(
+                "the input chatters, as a relay's does; use a sampled controller, with \
+                 `simulate_held`",
+            )
         } else {
             self.reason.fmt(f)
         }
@@ -145,6 +154,7 @@ impl Model {
         match &self.core {
             Core::Measured(predictor) => predictor.warmup(),
             Core::Hidden(latent) => latent.warmup(),
+            Core::Formulas(solved) => solved.warmup,
         }
     }
 
@@ -245,13 +255,15 @@ impl Model {
             .windows(2)
             .map(|t| t[1] - t[0])
             .fold(scaling.step, f64::max);
-        let solver = Solver::dormand_prince_5()
+        let (method, is_stiff) = self.integrator();
+        let tolerance = if is_stiff { STIFF_TOLERANCE } else { TOLERANCE };
+        let solver = method
             .rtol(1e-13)
             .atol_each(
                 scaling
                     .states
                     .iter()
-                    .map(|span| TOLERANCE * span.scale)
+                    .map(|span| tolerance * span.scale)
                     .collect(),
             )
             .bounds(
@@ -271,7 +283,12 @@ impl Model {
             law(t, x, &mut u);
             dynamics.rhs(x, &u, &mut work, rate);
         };
-        let (path, stop) = match solver.solve_at(rhs, times, x0) {
+        let solved = if is_stiff {
+            solver.solve_stiff_at(rhs, times, x0)
+        } else {
+            solver.solve_at(rhs, times, x0)
+        };
+        let (path, stop) = match solved {
             Ok(path) => (path, None),
             Err(ode::Error::Stopped(stopped)) => {
                 let stop = Stop {
@@ -295,6 +312,21 @@ impl Model {
             first_outside,
             stop,
         })
+    }
+
+    /// The solver, and whether its steps should be implicit.
+    fn integrator(&self) -> (Solver, bool) {
+        match self.solved() {
+            Some(solved) if solved.plant.rates.has_jumps() => {
+                let steps = (solved.fastest * self.sample_interval())
+                    .clamp(STEPS_AT_JUMPS, STEPS_PER_SAMPLE / 2.0);
+                (Solver::rk4(self.sample_interval() / steps), false)
+            }
+            other => (
+                Solver::dormand_prince_5(),
+                other.is_some_and(|solved| solved.plant.scheme.is_implicit()),
+            ),
+        }
     }
 
     /// y at each state, under a law that gives the input as it acts.

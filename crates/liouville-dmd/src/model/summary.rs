@@ -5,10 +5,12 @@ use std::fmt;
 use occupation::Quadrature;
 use serde::{Deserialize, Serialize};
 
+use crate::export::with_deviation;
+use crate::expression::Style;
 use crate::hidden::Trial;
 use crate::model::Core;
 use crate::system::{Activation, Curve};
-use crate::{Model, Warning};
+use crate::{Model, Notation, Parameter, Warning};
 
 /// The estimator that made a model.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -19,6 +21,10 @@ pub enum Method {
     Auto,
     /// [`Paper`](crate::Paper)
     Paper,
+    /// [`Auto::sparse`](crate::Auto::sparse)
+    Sparse,
+    /// [`Auto::equations`](crate::Auto::equations)
+    Equations,
 }
 
 /// A record of a fit, for people to read. Lists by state run over the measured states. The wording of its
@@ -35,7 +41,7 @@ pub struct Summary {
     /// For the auto method, the [family](crate::KernelFamily) of each state's basis, or the kernel if one was
     /// fixed. For the paper's, the kernel of each column of [f g] unless all share one.
     pub kernels: Vec<String>,
-    /// The number of terms, of the paper's occupation kernels, or of the parameters of a model with hidden states.
+    /// The number of terms, of the paper's occupation kernels, or of the parameters of any other model.
     pub basis_size: usize,
     /// By state, the finest detail that its equation resolves along each of the n states, in their units.
     /// It is `None` where the equation is linear in a state or ignores it. Empty if the kernel was given.
@@ -75,6 +81,9 @@ pub struct HeldBack {
     /// The same for the best linear model, if the fit was [`measured`](crate::Auto::measured). Otherwise empty.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub linear_nrmse: Vec<f64>,
+    /// The same for the default's model, if this one is a formula and there was data enough for that. Otherwise empty.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub default_nrmse: Vec<f64>,
 }
 
 impl Summary {
@@ -147,7 +156,15 @@ impl fmt::Display for Model {
         };
         if self.has_hidden_states() {
             line("measured", list(measured))?;
-            line("states", format!("{} (hidden)", states.join(", ")))?;
+            line(
+                "states",
+                states.join(", ")
+                    + if self.solved().is_some() {
+                        ""
+                    } else {
+                        " (hidden)"
+                    },
+            )?;
         } else {
             line("states", list(&states))?;
         }
@@ -211,6 +228,20 @@ impl fmt::Display for Model {
                 )?;
                 line("nonlinearity", nonlinearity(&latent.trial))?;
             }
+            (_, Method::Sparse | Method::Equations) => {
+                let method = if summary.method == Method::Sparse {
+                    "sparse"
+                } else {
+                    "equations"
+                };
+                line(
+                    "method",
+                    format!("{method}: {} parameters", summary.basis_size),
+                )?;
+                formula_lines(self)
+                    .into_iter()
+                    .try_for_each(|(label, text)| line(label, text))?;
+            }
             (_, Method::Auto) => {
                 let refined = if summary.refined {
                     ", refined along its own paths"
@@ -254,7 +285,7 @@ impl fmt::Display for Model {
                 .collect::<Vec<_>>()
                 .join("; "),
         )?;
-        if !self.has_hidden_states() {
+        if matches!(self.core, Core::Measured(_)) {
             line(
                 "ridge",
                 if summary.ridge > 0.0 {
@@ -277,13 +308,21 @@ impl fmt::Display for Model {
                 .map(|samples| format!("{samples} samples"))
                 .unwrap_or_default(),
         )?;
-        line("quadrature", summary.quadrature.clone())?;
+        line(
+            if self.solved().is_some() {
+                "integration"
+            } else {
+                "quadrature"
+            },
+            summary.quadrature.clone(),
+        )?;
         line("sensor noise", numbers(&summary.sensor_noise))?;
         line("process noise", numbers(&summary.process_noise))?;
         if let Some(HeldBack {
             horizon,
             nrmse,
             linear_nrmse,
+            default_nrmse,
         }) = &summary.held_back
         {
             line(
@@ -294,9 +333,40 @@ impl fmt::Display for Model {
                 ),
             )?;
             line("linear model", numbers(linear_nrmse))?;
+            line("default model", numbers(default_nrmse))?;
         }
         Ok(())
     }
+}
+
+/// The equations and the parameters, with a label on the first line of each.
+fn formula_lines(model: &Model) -> Vec<(&'static str, String)> {
+    let parameters = model.parameters();
+    let text = model.equations(Notation::Text).unwrap_or_default();
+    let equations = text
+        .lines()
+        .filter(|line| !line.starts_with('#') && !line.contains(" # "))
+        .map(String::from)
+        .collect();
+    let width = parameters
+        .iter()
+        .map(|own| own.name.chars().count())
+        .max()
+        .unwrap_or(0);
+    let parameter = |own: &Parameter| {
+        let (value, deviation) = with_deviation(own.value, own.std, Style::Text);
+        format!("{:<width$}  {value} ± {deviation}", own.name)
+    };
+    let labelled = |(label, lines): (&'static str, Vec<String>)| {
+        [label].into_iter().chain(std::iter::repeat("")).zip(lines)
+    };
+    [
+        ("equations", equations),
+        ("parameters", parameters.iter().map(parameter).collect()),
+    ]
+    .into_iter()
+    .flat_map(labelled)
+    .collect()
 }
 
 /// An input's shape in words, or nothing if it has none.

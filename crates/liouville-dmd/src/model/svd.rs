@@ -89,8 +89,9 @@ impl Model {
     /// the runs themselves, see [`FiniteRankOperator`](crate::FiniteRankOperator).
     ///
     /// # Errors
-    /// If the model is not finite at its own data.
+    /// If the model is not finite at its own data, or is a formula that is not linear in the inputs.
     pub fn svd(&self) -> Result<Decomposition> {
+        self.dynamics().check_is_affine()?;
         let scaling = self.dynamics().scaling();
         let operator = Arc::new(Operator::new(self.dynamics())?);
         let states = self.typical_states();

@@ -61,7 +61,7 @@ impl Model {
         }
         check_len("inputs", inputs.nrows(), self.input_count())?;
         check_len("input samples", inputs.ncols(), times.len())?;
-        let map = &self.system().input;
+        let (map, opens_run) = (&self.system().input, samples.start == 0);
         let earliest = times[samples.start] - map.longest_delay();
         let around = times[..samples.start]
             .partition_point(|&t| t < earliest)
@@ -75,7 +75,7 @@ impl Model {
         map.shape(acting.as_mut_slice());
         let schedule = map.schedule(&elapsed, &acting)?;
 
-        let mut states = self.smooth(measured, samples.start, times, &inputs)?;
+        let mut states = self.smooth(measured, samples.start, times, &inputs, opens_run)?;
         if states.iter().any(|value| !value.is_finite()) {
             let stop = Some(Stop {
                 time: times[samples.start],
@@ -129,6 +129,7 @@ impl Model {
         first: usize,
         times: &[f64],
         inputs: &DMatrix<f64>,
+        opens_run: bool,
     ) -> Result<Vec<f64>> {
         let n = self.state_count();
         let end = first + measured.ncols();
@@ -169,6 +170,7 @@ impl Model {
                 track.smoothed().states().to_vec()
             }
             Core::Hidden(latent) => latent.follow(run, samples.clone(), &self.coverage.sites)?,
+            Core::Formulas(solved) => solved.follow(run, samples.clone(), opens_run)?,
         };
         let state = |k| &states[(place(k) - samples.start) * n..][..n];
         Ok((first..end).flat_map(state).copied().collect())

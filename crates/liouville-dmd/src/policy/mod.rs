@@ -440,4 +440,5 @@ pub(crate) mod diagnosis {
     };
 }
 
+pub(crate) mod formulas;
 pub(crate) mod hidden;

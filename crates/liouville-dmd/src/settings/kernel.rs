@@ -47,7 +47,11 @@ impl KernelSettings {
     ///
     /// # Errors
     /// If the name is unknown, or the parameters do not fit it or the signals.
-    pub fn vector(&self, columns: &Columns, spelling: Spelling) -> Result<VectorKernel<AnyKernel>> {
+    pub(super) fn vector(
+        &self,
+        columns: &Columns,
+        spelling: Spelling,
+    ) -> Result<VectorKernel<AnyKernel>> {
         self.check(columns.states(), spelling)?;
         let inputs = columns.inputs().len();
         match self.mu.len() {
@@ -67,7 +71,7 @@ impl KernelSettings {
     ///
     /// # Errors
     /// If the name is unknown, or a parameter is out of range.
-    pub fn first(&self, spelling: Spelling) -> Result<AnyKernel> {
+    pub(super) fn first(&self, spelling: Spelling) -> Result<AnyKernel> {
         let default = if self.length_scale.is_empty() {
             DEFAULT_MU
         } else {

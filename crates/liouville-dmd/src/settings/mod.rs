@@ -10,7 +10,7 @@ pub use kernel::{KERNEL_NAMES, KernelSettings};
 use occupation::{Hold, Quadrature};
 pub use spelling::Spelling;
 
-use crate::{Auto, Columns, Paper};
+use crate::{Auto, ClosedLoop, Columns, Paper};
 
 /// Why some settings cannot be used, in the user's own spelling.
 #[derive(Debug, thiserror::Error)]
@@ -46,6 +46,10 @@ pub enum StateRef {
 #[allow(missing_docs, reason = "each field is the flag of its name")]
 pub struct Settings {
     pub method: Option<String>,
+    pub equations: Option<String>,
+    pub term: Vec<String>,
+    /// The columns of the log that the fit is not given.
+    pub other_columns: Vec<String>,
     pub measured: bool,
     pub dimension: Option<usize>,
     pub delay: Option<Delay>,
@@ -93,10 +97,23 @@ impl Settings {
         spelling: Spelling,
     ) -> Result<Estimator> {
         match self.method.as_deref().unwrap_or("auto") {
-            "auto" => self.auto(columns, aliases, spelling).map(Estimator::Auto),
+            "auto" | "sparse" => self.auto(columns, aliases, spelling).map(Estimator::Auto),
             "paper" => self.paper(columns, spelling).map(Estimator::Paper),
-            other => refuse(spelling.not_among("method", other, &["auto", "paper"])),
+            other => refuse(spelling.not_among("method", other, &["auto", "sparse", "paper"])),
         }
+    }
+
+    /// The analysis of a closed loop, from the kernel, the hold, the window and the ridge.
+    ///
+    /// # Errors
+    /// If the kernel or the hold is unknown, or does not suit the signals.
+    pub fn closed_loop(&self, columns: Columns, spelling: Spelling) -> Result<ClosedLoop> {
+        let field_kernel = self.kernel.vector(&columns, spelling)?;
+        // The eigenfunctions share the kernel of f, which is the first.
+        let mut analysis = ClosedLoop::new(self.kernel.first(spelling)?).field_kernel(field_kernel);
+        analysis = with(analysis, self.hold(spelling)?, ClosedLoop::hold);
+        analysis = with(analysis, self.window, ClosedLoop::window);
+        Ok(with(analysis, self.ridge, ClosedLoop::ridge).columns(columns))
     }
 
     /// The places of the states that are angles.
@@ -136,6 +153,7 @@ impl Settings {
             ));
         }
         self.check_measured(spelling)?;
+        let start = self.with_formulas(spelling)?;
         let order = self.order.unwrap_or(1);
         let find = |setting: &str, given: &[StateRef], order: usize| {
             let names = columns.state_names(order);
@@ -147,7 +165,7 @@ impl Settings {
                 .map(|state| state.index(setting, &names, &aliases, spelling))
                 .collect::<Result<Vec<_>>>()
         };
-        let mut auto = Auto::new()
+        let mut auto = start
             .order(order)
             .angles(find("angle", &self.angle, 1)?)
             .refine(!self.no_refine);
@@ -185,6 +203,25 @@ impl Settings {
             .kernel
             .apply(auto, &columns.state_names(order), spelling)?
             .columns(columns))
+    }
+
+    /// The estimator with any equations, or with the sparse method.
+    fn with_formulas(&self, spelling: Spelling) -> Result<Auto> {
+        let mut auto = Auto::new();
+        auto.other_columns.clone_from(&self.other_columns);
+        let sparse = spelling.text("method", "sparse");
+        match (&self.equations, self.method.as_deref() == Some("sparse")) {
+            (Some(_), true) => refuse(format!(
+                "{sparse} finds equations, and {} gives them; use one",
+                spelling.name("equations")
+            )),
+            (_, false) if !self.term.is_empty() => {
+                refuse(format!("{} needs {sparse}", spelling.name("term")))
+            }
+            (Some(text), _) => Ok(auto.equations(text)),
+            (_, true) => Ok(auto.sparse(&self.term.iter().map(String::as_str).collect::<Vec<_>>())),
+            _ => Ok(auto),
+        }
     }
 
     /// The inputs that may be shaped. An input's own name comes before the words `auto` and `none`.
@@ -242,7 +279,8 @@ impl Settings {
             .find(|(in_use, _)| *in_use && self.measured)
         {
             Some((_, setting)) => refuse(format!(
-                "{setting} has no meaning with {measured}, where the states may be hidden; give one of them"
+                "{setting} has no meaning with {measured}, where the states may be hidden; give \
+                 one of them"
             )),
             None => Ok(()),
         }
@@ -274,7 +312,9 @@ impl Settings {
             (self.dimension.is_some(), spelling.name("dimension")),
             (self.delay.is_some(), spelling.name("delay")),
             (self.shape.is_some(), spelling.name("shape")),
+            (self.equations.is_some(), spelling.name("equations")),
         ]);
+        drop(self.with_formulas(spelling)?);
         if let Some((_, setting)) = only_for_auto.into_iter().find(|(in_use, _)| *in_use) {
             return refuse(format!(
                 "{setting} needs {}",

@@ -10,6 +10,7 @@ mod noise;
 mod output;
 mod predictor;
 mod scaling;
+mod symbolic;
 
 pub(crate) use bend::{Bend, Curve, shaped};
 #[cfg(test)]
@@ -27,6 +28,7 @@ pub(crate) use output::OutputMap;
 pub(crate) use predictor::{Evaluation, Predictor};
 pub(crate) use scaling::{Scaling, Span};
 use serde::{Deserialize, Serialize};
+pub(crate) use symbolic::Symbolic;
 
 /// A continuous-time state-space model.
 #[derive(Debug, Clone, Serialize, Deserialize)]

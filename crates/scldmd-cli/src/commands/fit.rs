@@ -7,12 +7,14 @@ use liouville_dmd::{Error, occupation};
 use crate::failure::{Failure, Outcome, describe, say};
 use crate::files::{self, ColumnArgs, RunArgs};
 use crate::kernel::KernelArgs;
-use crate::values::{self, HoldName};
+use crate::values::{self, HoldName, name_of};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Method {
     /// Makes every choice from the data
     Auto,
+    /// The shortest formula that explains the data about as well
+    Sparse,
     /// The algorithm as published: one equation per run, and a kernel of your choice
     Paper,
 }
@@ -20,7 +22,8 @@ enum Method {
 /// Learn a model from logs
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example: scldmd fit log.csv --time t --input torque --measured angle -o model.json"
+    after_help = "Example: scldmd fit log.csv --time t --input torque --measured angle -o \
+                  model.json"
 )]
 pub(crate) struct Args {
     /// Text, MATLAB, NumPy, Excel or Parquet files, or - for standard input
@@ -47,6 +50,12 @@ pub(crate) struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "What you know of the system (auto method)")]
 struct Knowledge {
+    /// A file of your own equations, whose parameters are then fitted
+    #[arg(long, value_name = "FILE")]
+    equations: Option<PathBuf>,
+    /// A term for --method sparse to try beside its own, such as "x*exp(-E/T)". Other names are fitted constants
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+    term: Vec<String>,
     /// 2 if the states are positions only: the model's state is then a, b, a_dot, b_dot [default: 1]
     #[arg(long, value_name = "N")]
     order: Option<usize>,
@@ -99,18 +108,28 @@ struct Choices {
 impl Args {
     pub(crate) fn run(self) -> Outcome {
         let layout = self.columns.layout()?;
-        files::check_output(&self.output, &self.files)?;
+        files::check_output(
+            &self.output,
+            self.files.iter().chain(&self.knowledge.equations),
+        )?;
+        let mut settings = self.settings();
+        settings.equations = self
+            .knowledge
+            .equations
+            .as_deref()
+            .map(files::read_equations)
+            .transpose()?;
         let data = match self.method {
-            Method::Auto => self.read.runs(&self.files, &layout)?,
+            Method::Auto | Method::Sparse => self.read.runs(&self.files, &layout)?,
             Method::Paper => self.read.complete_runs(&self.files, &layout)?,
         };
+        if settings.equations.is_some() || !settings.term.is_empty() {
+            settings.other_columns = self.read.other_columns(&self.files[0], data.layout());
+        }
         let runs = data.trajectories();
         let columns = files::columns_of(data.layout());
         let as_typed = files::columns_of(&layout);
-        let fitted = match self
-            .settings()
-            .estimator(columns, Some(&as_typed), Spelling::Flags)?
-        {
+        let fitted = match settings.estimator(columns, Some(&as_typed), Spelling::Flags)? {
             Estimator::Auto(auto) => auto.on_progress(crate::progress::display()).fit(runs),
             Estimator::Paper(paper) => paper.fit(runs),
         };
@@ -118,17 +137,31 @@ impl Args {
             Error::Runs(occupation::Error::Overflow { run, .. }) => {
                 // The library counts windows, each of which lies in one of the runs.
                 let windows = |run: &liouville_dmd::Trajectory| {
-                    self.choices.window.map_or(1, |w| (run.samples() - 1).div_ceil(w - 1))
+                    self.choices
+                        .window
+                        .map_or(1, |w| (run.samples() - 1).div_ceil(w - 1))
                 };
-                let mut owners =
-                    runs.iter().enumerate().flat_map(|(index, run)| std::iter::repeat_n(index, windows(run)));
+                let mut owners = runs
+                    .iter()
+                    .enumerate()
+                    .flat_map(|(index, run)| std::iter::repeat_n(index, windows(run)));
                 let place = files::place_of(&data, owners.nth(run).unwrap_or(0));
                 Failure::Data(format!(
-                    "{place}: the kernel overflows; raise --mu, or use --method auto, which scales the data"
+                    "{place}: the kernel overflows; raise --mu, or use --method auto, which \
+                     scales the data"
                 ))
             }
+            Error::Equations { .. } => Failure::Data(format!(
+                "{}, {error}",
+                self.knowledge
+                    .equations
+                    .clone()
+                    .unwrap_or_default()
+                    .display()
+            )),
             error => error.into(),
         })?;
+        files::check_unsplit(&model, &data)?;
         files::write(&self.output, model.to_json()?.as_bytes())?;
         model
             .summary()
@@ -161,10 +194,8 @@ impl Args {
             quadrature_order: choices.quadrature_order.map(Into::into),
             no_refine: choices.no_refine,
             rank: choices.rank,
+            term: knowledge.term.clone(),
+            ..Settings::default()
         }
     }
-}
-
-fn name_of(value: Option<impl ValueEnum>) -> Option<String> {
-    Some(value?.to_possible_value()?.get_name().to_owned())
 }

@@ -20,7 +20,13 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn run(self) -> Outcome {
         let model = files::load(&self.model)?;
-        let (summary, columns, svd) = (model.summary(), model.columns(), model.svd()?);
+        let (summary, columns) = (model.summary(), model.columns());
+        let svd = files::has_field(&model).then(|| model.svd()).transpose()?;
+        let values = svd.as_ref().map_or(&[][..], |svd| svd.values().as_slice());
+        let parameters = model
+            .parameters()
+            .into_iter()
+            .map(|own| (own.name, json!({"value": own.value, "std": own.std})));
         if self.json {
             return super::print_json(&json!({
                 "states": model.state_names(),
@@ -36,9 +42,10 @@ impl Args {
                 "state_ranges": model.state_ranges(),
                 "input_ranges": model.input_ranges(),
                 "shapes": (0..model.input_count()).map(|input| shape(&model, input, 101)).collect::<Vec<_>>(),
+                "parameters": parameters.collect::<serde_json::Map<_, _>>(),
                 "summary": summary,
-                "singular_values": svd.values().as_slice(),
-                "modes": super::rows_of(&svd.modes().transpose()),
+                "singular_values": values,
+                "modes": svd.as_ref().map_or(Vec::new(), |svd| super::rows_of(&svd.modes().transpose())),
             }));
         }
         let leading = |values: &[f64]| {
@@ -61,11 +68,10 @@ impl Args {
         let ranges: Vec<String> = ranges
             .map(|(name, (low, high))| format!("{name} {} to {}", low as f32, high as f32))
             .collect();
-        let mut text = format!(
-            "{model}data range     {}\nsingular vals  {}\n",
-            ranges.join(", "),
-            leading(svd.values().as_slice())
-        );
+        let mut text = format!("{model}data range     {}\n", ranges.join(", "));
+        if svd.is_some() {
+            text += &format!("singular vals  {}\n", leading(values));
+        }
         for (input, name) in columns.inputs().iter().enumerate() {
             if let Some(points) = shape(&model, input, 7) {
                 let line = |label: String, entry: usize| {

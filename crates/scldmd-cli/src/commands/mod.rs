@@ -1,6 +1,7 @@
 //! One module per subcommand, each with its arguments and a `run`.
 
 pub(crate) mod columns;
+pub(crate) mod equations;
 pub(crate) mod export;
 pub(crate) mod field;
 pub(crate) mod fit;

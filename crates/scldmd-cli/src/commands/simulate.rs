@@ -241,12 +241,15 @@ fn print(
     scenarios: &[Scenario],
     responses: &[Response],
 ) -> Outcome {
-    let readings = if model.has_hidden_states() {
-        model.columns().states()
-    } else {
-        &[]
-    };
-    let mut states = [readings, &model.state_names()].concat();
+    let (readings, names) = (model.columns().states(), model.state_names());
+    let others: Vec<usize> = (0..names.len())
+        .filter(|&i| !readings.contains(&names[i]))
+        .collect();
+    let mut states: Vec<String> = readings
+        .iter()
+        .chain(others.iter().map(|&i| &names[i]))
+        .cloned()
+        .collect();
     if responses[0].deviations.is_some() {
         states.extend(states.clone().iter().map(|name| format!("std_{name}")));
     }
@@ -298,8 +301,8 @@ fn print(
             .as_ref()
             .map(|all| (all.outputs(), all.states()));
         for (outputs, states) in [values].into_iter().chain(deviations) {
-            csv.numbers(outputs.column(k).iter().copied().take(readings.len()))?
-                .numbers(states.column(k).iter().copied())?;
+            csv.numbers(outputs.column(k).iter().copied())?
+                .numbers(others.iter().map(|&i| states[(i, k)]))?;
         }
         if let Some(applied) = &response.applied {
             csv.numbers(applied.column(k).iter().copied())?;

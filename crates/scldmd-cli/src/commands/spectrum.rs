@@ -1,8 +1,8 @@
 use std::path::{Path, PathBuf};
 
 use liouville_dmd::nalgebra::{Complex, DMatrix};
-use liouville_dmd::settings::Spelling;
-use liouville_dmd::{ClosedLoop, Error, Spectrum, occupation};
+use liouville_dmd::settings::{Settings, Spelling};
+use liouville_dmd::{Error, Spectrum, occupation};
 use scldmd_plot::{Axis, Chart, Color, Figure, Marker, Series};
 use serde_json::json;
 use trajectory_io::{CsvWriter, Dataset, Reader};
@@ -136,16 +136,14 @@ impl Args {
                 u.fill(0.0);
             }
         };
-        // The eigenfunctions share the kernel of f, which is the first.
-        let kernel = self.kernel.settings();
-        let columns = files::columns_of(data.layout());
-        let field_kernel = kernel.vector(&columns, Spelling::Flags)?;
-        let analysis = ClosedLoop::new(kernel.first(Spelling::Flags)?)
-            .field_kernel(field_kernel)
-            .hold(self.hold.into())
-            .ridge(self.ridge.unwrap_or(0.0))
-            .columns(columns);
-        let analysis = self.window.into_iter().fold(analysis, ClosedLoop::window);
+        let settings = Settings {
+            kernel: self.kernel.settings(),
+            hold: values::name_of(Some(self.hold)),
+            window: self.window,
+            ridge: self.ridge,
+            ..Settings::default()
+        };
+        let analysis = settings.closed_loop(files::columns_of(data.layout()), Spelling::Flags)?;
         analysis.spectrum(data.trajectories(), law).map_err(|error| match error {
             Error::Runs(occupation::Error::Overflow { .. }) => Failure::Data(
                 "the kernel overflows on these states; raise --mu, or give each a --length-scale".into(),

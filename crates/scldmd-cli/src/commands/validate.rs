@@ -52,6 +52,7 @@ impl Args {
         let data = self
             .read
             .runs(&self.files, &self.columns.layout_for(&model)?)?;
+        files::check_unsplit(&model, &data)?;
         files::check_time_unit(&model, data.trajectories()[0].times());
         let warmup = self.warmup.unwrap_or(model.warmup());
         let validator = self
@@ -124,7 +125,8 @@ impl Args {
         match validation.stops() {
             [] => Ok(()),
             all @ [(run, stop), ..] => Err(Failure::Stopped(format!(
-                "{}: {stop}; the scores leave out the rest of {} such simulation(s), so try a --horizon",
+                "{}: {stop}; the scores leave out the rest of {} such simulation(s), so try a \
+                 --horizon",
                 files::place_of(&data, *run),
                 all.len()
             ))),

@@ -1,6 +1,7 @@
 //! The page that `validate --report` writes: one file, with no scripts and nothing to fetch.
 
 mod bands;
+mod equations;
 mod horizon;
 mod html;
 mod runs;
@@ -47,15 +48,18 @@ impl Report<'_> {
             &self.scores(),
         );
         page.section("Warnings", "", &self.warnings());
+        equations::add_to(&mut page, self.model)?;
         runs::add_to(&mut page, self)?;
         horizon::add_to(&mut page, self)?;
         shapes::add_to(&mut page, self.model)?;
-        slices::add_to(&mut page, self.model)?;
-        page.section(
-            "Singular values",
-            "A fast decay means that a few modes hold the dynamics.",
-            &singular_values(self.model)?,
-        );
+        if files::has_field(self.model) {
+            slices::add_to(&mut page, self.model)?;
+            page.section(
+                "Singular values",
+                "A fast decay means that a few modes hold the dynamics.",
+                &singular_values(self.model)?,
+            );
+        }
         page.section(
             "Settings",
             "",

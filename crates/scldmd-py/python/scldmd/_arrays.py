@@ -58,7 +58,7 @@ def floats(value: Data, argument: str, *, gaps: bool = False) -> Array:
         raise TypeError(f"{argument} must be a regular array of real numbers, but {error}") from None
     if isinstance(value, np.ma.MaskedArray):
         result = np.where(value.mask, np.nan, result)
-    is_bad = np.isinf(result) if gaps else ~np.isfinite(result)
+    is_bad = np.isinf(result) if gaps and value is not None else ~np.isfinite(result)
     if is_bad.any():
         at = [int(i) for i in np.argwhere(is_bad)[0]]
         raise ValueError(f"{argument}{at or ''} is missing or not finite; correct it, or leave its row out")

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from . import _core
 from ._arrays import Array, Data, has_all, point, points
 from ._decomposition import Decomposition
+from ._equations import Equations, Parameter
 from ._errors import ExtrapolationWarning, NotFittedError, warn
 from ._files import Path, path_of
 from ._linearization import Linearization
@@ -38,7 +39,10 @@ class SCLDMD(Parameters):
     The parameters mean what the flags of `scldmd fit` do.
 
     Args:
-        method: "auto", or "paper" for the algorithm as published.
+        method: "auto", "sparse" for the shortest formula that does about as well, or "paper" for the
+            algorithm as published.
+        equations: Your own equations, whose parameters are then fitted: their text, or their file's Path.
+        term: Terms for the sparse method to try beside its own, such as "x*exp(-E/T)".
         measured: True if x holds sensor readings, which need not be the state. The fit then finds hidden
             states, an output map and dead time, unless measured coordinates do as well.
         dimension: The number of states of such a fit, from 1 to 16.
@@ -126,6 +130,16 @@ class SCLDMD(Parameters):
         """What the fit chose and found. `print(model)` shows it."""
         summary: dict[str, Any] = json.loads(self._model.summary_json())
         return summary
+
+    @property
+    def equations_(self) -> Equations:
+        """The model as equations. Those of the sparse method are short."""
+        return Equations(self._model)
+
+    @property
+    def parameters_(self) -> dict[str, Parameter]:
+        """The parameters of your equations, or of a sparse model, by name. Other models have none."""
+        return {name: Parameter(value, std) for name, value, std in self._model.parameters()}
 
     def predict(self, x: Data, u: Data = None) -> Array:
         """x' at one state, of shape (n,), or at each row of `x`, of shape (N, n).
@@ -292,9 +306,8 @@ class SCLDMD(Parameters):
         summary = json.loads(model.summary_json())
         measured = "linear_nrmse" in (summary["held_back"] or {})
         order = 1 if measured else model.order()
-        loaded = cls(
-            summary["method"], measured=measured, order=order, angle=angles or None, hold=model.hold()
-        )
+        method = "auto" if summary["method"] == "equations" else summary["method"]
+        loaded = cls(method, measured=measured, order=order, angle=angles or None, hold=model.hold())
         loaded._fitted = model
         return loaded
 
@@ -307,4 +320,6 @@ class SCLDMD(Parameters):
     def _repr_html_(self) -> str:
         summary = "not fitted" if self._fitted is None else str(self)
         title, body = html.escape(repr(self)), html.escape(summary)
-        return f'<strong>{title}</strong><pre style="white-space: pre-wrap">{body}</pre>'
+        is_formula = self._fitted is not None and self.summary_["method"] in ("sparse", "equations")
+        typeset = html.escape(self.equations_._repr_latex_() or "") if is_formula else ""
+        return f'<strong>{title}</strong>{typeset}<pre style="white-space: pre-wrap">{body}</pre>'

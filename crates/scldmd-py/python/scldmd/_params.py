@@ -1,5 +1,6 @@
 """The estimator's parameters, and scikit-learn's protocol for them."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, TypeAlias, TypeVar
@@ -14,6 +15,8 @@ class Parameters:
 
     method: str = "auto"
     _: KW_ONLY
+    equations: str | os.PathLike[str] | None = None
+    term: str | Sequence[str] | None = None
     measured: bool = False
     dimension: int | None = None
     delay: str | float | Sequence[float] | None = None

@@ -1,6 +1,8 @@
 """An estimator's parameters in the types that the extension takes. It checks what they mean."""
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from ._scalars import flag, listed, real, text, whole
@@ -13,6 +15,8 @@ def settings(params: dict[str, Any]) -> dict[str, Any]:
     order = whole(params["order"], "order", 1, 2)
     return {
         "method": text(params["method"], "method"),
+        "equations": optional("equations", _equations),
+        "term": [text(term, "term") for term in listed(params["term"])],
         "measured": flag(params["measured"], "measured"),
         "dimension": optional("dimension", whole, 1, 16),
         "delay": optional("delay", _delays),
@@ -34,6 +38,16 @@ def settings(params: dict[str, Any]) -> dict[str, Any]:
         "refine": flag(params["refine"], "refine"),
         "rank": optional("rank", whole, 1),
     }
+
+
+def _equations(given: object, argument: str) -> str:
+    """A string is the equations themselves, and a path is their file."""
+    if isinstance(given, os.PathLike):
+        content = Path(given).read_bytes()
+        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace")
+    if "=" not in text(given, argument):
+        raise ValueError(f"{argument} is {given!r}, which has no equation; for a file, give a pathlib.Path")
+    return text(given, argument)
 
 
 def _delays(given: object, argument: str) -> list[float]:

@@ -50,9 +50,9 @@ def simulate(model: _core.Model, x0: Data, t: Data, u: Data, sampled: bool) -> t
         )
     if input_outside is not None:
         row, which = input_outside
-        low, high = model.input_ranges()[which]
+        name, (low, high) = names.inputs[which], model.input_ranges()[which]
         warn(
-            f"at row {row} input {names.inputs[which]!r} is far beyond its training range, {low:g} to {high:g}",
+            f"at row {row} input {name!r} is far beyond its training range, {low:g} to {high:g}",
             ExtrapolationWarning,
         )
     return path, outputs

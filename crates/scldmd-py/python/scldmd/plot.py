@@ -44,7 +44,8 @@ def field(model: SCLDMD, at: Data = None) -> Figure:
     """
     states, inputs, core = model.state_names_, model.input_names_, model._model
     centre = np.median(core.typical_states(), axis=0) if at is None else np.array(point(at, states, "at"))
-    has_bands = model.summary_["method"] == "auto" and not core.has_hidden_states()
+    method = model.summary_["method"]
+    has_bands = method in ("sparse", "equations") or (method == "auto" and not core.has_hidden_states())
     learned = range(len(states) - len(states) // core.order(), len(states))
     entries = [(row, column) for column in range(1 + len(inputs)) for row in learned]
     size = (1 + 3 * len(states), 0.6 + 1.7 * len(entries))

@@ -6,7 +6,7 @@ mod simulation;
 use std::sync::Arc;
 
 use liouville_dmd::settings::with;
-use liouville_dmd::{ExportTarget, Validator};
+use liouville_dmd::{ExportTarget, Notation, Validator};
 use numpy::{Complex64, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyType;
@@ -309,6 +309,30 @@ impl Model {
     fn svd(&self, py: Python<'_>) -> Result<Decomposition> {
         let model = self.0.clone();
         job::run(py, Threads::One, move |_| Ok(Decomposition(model.svd()?)))
+    }
+
+    fn equations(&self, to: &str) -> Result<String> {
+        let notation = match to {
+            "text" => Notation::Text,
+            "latex" => Notation::Latex,
+            "sympy" => Notation::Sympy,
+            "json" => Notation::Json,
+            _ => {
+                return Err(invalid(format!(
+                    "to is '{to}', but must be 'text', 'latex', 'sympy' or 'json'"
+                )));
+            }
+        };
+        Ok(self.0.equations(notation)?)
+    }
+
+    /// Each one's name, value and standard deviation.
+    fn parameters(&self) -> Vec<(String, f64, f64)> {
+        self.0
+            .parameters()
+            .into_iter()
+            .map(|own| (own.name, own.value, own.std))
+            .collect()
     }
 
     fn export(&self, to: &str, name: &str) -> Result<String> {

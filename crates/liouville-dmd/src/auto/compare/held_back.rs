@@ -137,6 +137,7 @@ impl<'a> HeldBackTest<'a> {
             horizon: (count as f64 / all.len() as f64).round() as usize,
             nrmse: (0..self.variances.len()).map(nrmse).collect(),
             linear_nrmse: Vec::new(),
+            default_nrmse: Vec::new(),
         }
     }
 

@@ -10,14 +10,14 @@ use crate::signals::{signal, with_inputs};
 use crate::system::Span;
 
 /// Scores any model by its free runs, on a bounded part of the data.
-pub(super) struct Judge<'a> {
+pub(in crate::auto) struct Judge<'a> {
     runs: &'a [Trajectory],
     units: &'a Units,
     warmup: usize,
 }
 
 impl<'a> Judge<'a> {
-    pub(super) fn new(runs: &'a [Trajectory], units: &'a Units, warmup: usize) -> Self {
+    pub(in crate::auto) fn new(runs: &'a [Trajectory], units: &'a Units, warmup: usize) -> Self {
         let longest = runs.iter().map(Trajectory::samples).max().unwrap_or(0);
         Self {
             runs,
@@ -27,7 +27,7 @@ impl<'a> Judge<'a> {
     }
 
     /// Each output's error over its standard deviation, raised by the optimism of a fit to the same data.
-    pub(super) fn nrmse(&self, model: &Model, horizon: usize, optimism: f64) -> Vec<f64> {
+    pub(in crate::auto) fn nrmse(&self, model: &Model, horizon: usize, optimism: f64) -> Vec<f64> {
         let pieces = self.pieces(self.warmup + horizon, policy::JUDGED_SAMPLES);
         let validation = model.validator().warmup(self.warmup).validate(&pieces);
         let finished = validation
@@ -103,7 +103,7 @@ impl<'a> Judge<'a> {
     }
 }
 
-pub(super) fn geometric_mean(errors: &[f64]) -> f64 {
+pub(in crate::auto) fn geometric_mean(errors: &[f64]) -> f64 {
     (errors
         .iter()
         .map(|error| error.max(policy::LEAST_ERROR).ln())

@@ -3,7 +3,7 @@
 mod judge;
 mod rivals;
 
-use judge::{Judge, geometric_mean};
+pub(super) use judge::{Judge, geometric_mean};
 use occupation::{Hold, Trajectory};
 
 use super::prepare::{self, Cleaned};
@@ -169,6 +169,7 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
             horizon,
             nrmse,
             linear_nrmse,
+            default_nrmse: Vec::new(),
         },
         linear_states,
         has_feedback,
@@ -264,7 +265,7 @@ fn check_data(settings: &Auto, runs: &[Trajectory]) -> Result<()> {
 }
 
 /// An input that mostly repeats its last value comes from a controller that holds it.
-fn likely_holds(runs: &[Trajectory]) -> Vec<Hold> {
+pub(super) fn likely_holds(runs: &[Trajectory]) -> Vec<Hold> {
     let repeats = |input: usize| -> usize {
         runs.iter()
             .map(|run| {

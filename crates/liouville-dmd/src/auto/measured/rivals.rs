@@ -10,6 +10,7 @@ use crate::auto::{Auto, Delays};
 use crate::hidden::is_step_test;
 use crate::policy::hidden as policy;
 use crate::signals::total_samples;
+use crate::system::Activation;
 use crate::{Error, HeldBack, KernelFamily, Model, Result};
 
 pub(super) struct Rival {
@@ -74,7 +75,14 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         true => 1,
         false => choice.linear_states.min(trial.n()).div_ceil(outputs),
     };
-    let may_bend = runs[0].input_count() > 0
+    // A sine holds beyond the data, where no rival's terms do.
+    let has_sine = trial
+        .network
+        .units
+        .iter()
+        .any(|unit| unit.activation == Activation::Sine);
+    let may_bend = !has_sine
+        && runs[0].input_count() > 0
         && settings.family.is_none()
         && (has_parameters || trial.is_simulation() && !trial.is_linear());
     if may_bend && order <= 2 {

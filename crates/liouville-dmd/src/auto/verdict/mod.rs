@@ -27,7 +27,8 @@ pub(super) fn review(
         return Ok(Vec::new());
     }
     let Some(held_back) = &mut choice.held_back else {
-        let message = "there is too little data to hold any back, so the model is untested; record for longer";
+        let message = "there is too little data to hold any back, so the model is untested; \
+                       record for longer";
         return Ok(vec![Warning::new(
             WarningKind::PoorFit,
             None,
@@ -84,7 +85,8 @@ pub(super) fn review(
     }
     let name = &columns.states()[worst];
     let symptom = format!(
-        "free runs over the training data miss `{name}` by {:.0}% of its standard deviation, where its noise is {:.1}%",
+        "free runs over the training data miss `{name}` by {:.0}% of its standard deviation, \
+         where its noise is {:.1}%",
         100.0 * replay.nrmse[worst],
         100.0 * noise[worst]
     );
@@ -99,31 +101,45 @@ pub(super) fn review(
         Some(Cause::Delay { input, samples }) => {
             let name = &columns.inputs()[input];
             let message = format!(
-                "{symptom}: input `{name}` seems to act about {samples} sample(s) late; fit with --delay auto, or with --measured"
+                "{symptom}: input `{name}` seems to act about {samples} sample(s) late; fit with \
+                 --delay auto, or with --measured"
             );
             Some(Warning::new(WarningKind::Delay, Some(name), message))
         }
         Some(Cause::Shape { input }) => {
             let name = &columns.inputs()[input];
             let why = format!(
-                "input `{name}` seems to act through a curve, such as a square or a dead zone; fit with --shape auto, or with --measured"
+                "input `{name}` seems to act through a curve, such as a square or a dead zone; \
+                 fit with --shape auto, or with --measured"
             );
             Some(poor_fit(name, &why))
         }
+        Some(Cause::State) if settings.family.is_some() || settings.kernel.is_some() => {
+            Some(poor_fit(
+                name,
+                "the fixed kernel is too simple, or a state is missing; leave the kernel open, or \
+                 fit with --measured",
+            ))
+        }
         Some(Cause::State) => Some(poor_fit(
             name,
-            "a state seems to be missing, such as a velocity, a sensor's lag or a slow load; fit with --measured",
+            "a state seems to be missing, such as a velocity, a sensor's lag or a slow load; fit \
+             with --measured",
         )),
         None if miss > policy::LARGE && !is_sound => Some(poor_fit(
             name,
-            "unless the system is chaotic or unstable, a state or an input is missing, or an unmeasured load acts on it; try --measured",
+            "unless the system is chaotic or unstable, a state or an input is missing, or an \
+             unmeasured load acts on it; try --measured",
         )),
-        None if !is_explained && is_bent_by_few_steps(data, candidate.dynamics()) => Some(Warning::new(
-            WarningKind::PoorFit,
-            None,
-            "the log is a test of a few steps, in which a delay or a lag can pass for this model's nonlinearity; fit with \
-             --measured, or record many steps".into(),
-        )),
+        None if !is_explained && is_bent_by_few_steps(data, candidate.dynamics()) => {
+            Some(Warning::new(
+                WarningKind::PoorFit,
+                None,
+                "the log is a test of a few steps, in which a delay or a lag can pass for this \
+                 model's nonlinearity; fit with --measured, or record many steps"
+                    .into(),
+            ))
+        }
         None => diagnose::poor_fit(held_back, &noise, columns),
     }))
 }
@@ -160,8 +176,8 @@ fn lost_in_noise(data: &Prepared, variances: &[f64]) -> Option<Warning> {
     };
     let name = &data.cleaned.columns.states()[(0..variances.len()).find(is_lost)?];
     let message = format!(
-        "`{name}` spans decades, with noise in proportion, so on this scale its small values are lost and the model is \
-         wrong there; fit with --measured, which takes its logarithm"
+        "`{name}` spans decades, with noise in proportion, so on this scale its small values are \
+         lost and the model is wrong there; fit with --measured, which takes its logarithm"
     );
     Some(Warning::new(WarningKind::PoorFit, Some(name), message))
 }

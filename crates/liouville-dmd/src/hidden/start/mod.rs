@@ -12,7 +12,7 @@ pub(super) use modes::{constant, rates, with_mode};
 
 use state_estimation::Window;
 pub(super) use subspace::{Subspace, strides};
-pub(super) use units::{Growth, Random};
+pub(super) use units::Growth;
 
 /// An input at the window's sample k, as it was logged `lag` samples before.
 fn lagged(window: &Window, input: usize, k: usize, lag: usize) -> f64 {

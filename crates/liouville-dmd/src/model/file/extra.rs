@@ -13,6 +13,7 @@ pub(super) struct Extra {
     /// Changes d of the parameters, whose covariance is Σ d dᵀ. In measured coordinates the parameters are the
     /// coefficients of the posterior's terms. With hidden states they are, in order: the fitted weights, row after
     /// row; each unit's direction; for each input, each bend's fitted numbers and any delay; and the warm-up's gain.
+    /// For formulas they are their own.
     spread: Option<Vec<Vec<f64>>>,
 }
 

@@ -10,6 +10,7 @@ use extra::Extra;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
+use super::Core;
 use crate::{Error, Model, Result};
 
 /// The newest version that this release reads.
@@ -130,7 +131,10 @@ impl Model {
             .held_back
             .iter()
             .any(|held_back| !held_back.linear_nrmse.is_empty());
-        if self.has_hidden_states() || is_compared || !self.system().input.is_direct() {
+        if !matches!(self.core, Core::Measured(_))
+            || is_compared
+            || !self.system().input.is_direct()
+        {
             write_json(
                 "model",
                 2,

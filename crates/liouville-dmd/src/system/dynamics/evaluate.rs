@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 
 use super::basis::{LANES, Table};
 use super::{Dynamics, Known};
+use crate::expression::Wanted;
 
 /// Scratch space for evaluating one [`Dynamics`].
 #[derive(Debug, Clone)]
@@ -13,6 +14,9 @@ pub(crate) struct Workspace {
     matrix: DMatrix<f64>,
     known: DMatrix<f64>,
     moved: Vec<f64>,
+    /// For formulas: an input of zero, and their registers.
+    no_input: Vec<f64>,
+    registers: Vec<f64>,
 }
 
 impl Dynamics {
@@ -22,6 +26,11 @@ impl Dynamics {
             table: self.basis.table(),
             known: matrix.clone(),
             moved: vec![0.0; self.n()],
+            no_input: vec![0.0; self.m()],
+            registers: self
+                .formulas
+                .as_ref()
+                .map_or(Vec::new(), |formulas| formulas.program().registers()),
             matrix,
         }
     }
@@ -43,6 +52,36 @@ impl Dynamics {
             work.matrix[(fibre.row, fibre.column)] += value;
         }
         &work.matrix
+    }
+
+    /// ∂ẋ/∂u, as the last m columns of a matrix.
+    pub(crate) fn by_input<'w>(
+        &self,
+        x: &[f64],
+        u: &[f64],
+        work: &'w mut Workspace,
+    ) -> &'w DMatrix<f64> {
+        if self.formulas.is_none() {
+            return self.matrix(x, work);
+        }
+        self.tangent(x, u, &mut work.registers, &mut work.matrix);
+        &work.matrix
+    }
+
+    /// Sets a matrix to the value of any formulas, and their derivatives in the inputs.
+    fn tangent(&self, x: &[f64], u: &[f64], registers: &mut [f64], matrix: &mut DMatrix<f64>) {
+        let Some(formulas) = &self.formulas else {
+            return;
+        };
+        formulas.run(Wanted::ByInput, x, u, registers);
+        formulas.read(Wanted::Values, registers, matrix.as_mut_slice());
+        for (at, slope) in formulas
+            .program()
+            .results(Wanted::ByInput, registers)
+            .enumerate()
+        {
+            matrix[(at / u.len(), 1 + at % u.len())] = slope;
+        }
     }
 
     /// ẋ = f(x) + g(x)u.
@@ -149,7 +188,10 @@ impl Dynamics {
 
     #[inline(always)]
     fn has_dense_parts(&self) -> bool {
-        self.sections.is_some() || self.head.is_some() || self.known.is_some()
+        self.sections.is_some()
+            || self.head.is_some()
+            || self.known.is_some()
+            || self.formulas.is_some()
     }
 
     /// The share of the sections, the network and the known terms in ẋ, and in the Jacobian unless that is empty.
@@ -161,6 +203,20 @@ impl Dynamics {
         out: &mut [f64],
         jacobian: &mut [f64],
     ) {
+        if let Some(formulas) = &self.formulas {
+            formulas.run(
+                if jacobian.is_empty() {
+                    Wanted::Values
+                } else {
+                    Wanted::ByState
+                },
+                x,
+                u,
+                &mut work.registers,
+            );
+            formulas.read(Wanted::Values, &work.registers, out);
+            return formulas.read(Wanted::ByState, &work.registers, jacobian);
+        }
         let n = x.len();
         let apply = |matrix: &DMatrix<f64>, i| {
             matrix[(i, 0)] + (1..).zip(u).map(|(c, u)| matrix[(i, c)] * u).sum::<f64>()
@@ -176,6 +232,7 @@ impl Dynamics {
     /// Sets `work.matrix` to the sections, the network and the known terms, or to their derivative along `axis`.
     fn dense_parts(&self, x: &[f64], axis: Option<usize>, work: &mut Workspace) {
         work.matrix.fill(0.0);
+        self.tangent(x, &work.no_input, &mut work.registers, &mut work.matrix);
         if let Some(sections) = &self.sections {
             sections.add_to(x, axis, &mut work.matrix);
         }

@@ -21,7 +21,7 @@ pub(crate) use sections::{Part, Sections, Weights};
 use serde::{Deserialize, Serialize};
 pub(crate) use term::{Factor, MOST_FACTORS, Shape, Term};
 
-use super::{Head, Layout, NoiseScale, Scaling};
+use super::{Head, Layout, NoiseScale, Scaling, Symbolic};
 use crate::{Error, Result};
 
 /// A part of [f g] that the user supplies.
@@ -36,7 +36,7 @@ impl fmt::Debug for Known {
     }
 }
 
-/// [f g] = kinematics + weighted terms + the paper's kernel sections + a network + known terms.
+/// [f g] = kinematics + weighted terms + the paper's kernel sections + a network + known terms. Or ẋ is some formulas.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(try_from = "Message", into = "Message")]
 pub(crate) struct Dynamics {
@@ -47,6 +47,7 @@ pub(crate) struct Dynamics {
     sections: Option<Arc<Sections>>,
     head: Option<Arc<Head>>,
     known: Option<Known>,
+    formulas: Option<Symbolic>,
 }
 
 impl Dynamics {
@@ -60,6 +61,7 @@ impl Dynamics {
             sections: None,
             head: None,
             known: None,
+            formulas: None,
         }
     }
 
@@ -92,6 +94,13 @@ impl Dynamics {
         }
     }
 
+    pub(crate) fn with_formulas(self, formulas: Symbolic) -> Self {
+        Self {
+            formulas: Some(formulas),
+            ..self
+        }
+    }
+
     pub(crate) fn with_known(self, known: Option<Known>) -> Self {
         Self { known, ..self }
     }
@@ -107,6 +116,7 @@ impl Dynamics {
             sections: self.sections.clone(),
             head: self.head.clone(),
             known: self.known.clone(),
+            formulas: self.formulas.clone(),
         }
     }
 
@@ -187,6 +197,26 @@ impl Dynamics {
         self.head.as_deref()
     }
 
+    pub(crate) fn formulas(&self) -> Option<&Symbolic> {
+        self.formulas.as_ref()
+    }
+
+    /// Refuses formulas that are not of the form f(x) + g(x)u.
+    pub(crate) fn check_is_affine(&self) -> Result<()> {
+        match self
+            .formulas
+            .iter()
+            .all(|formulas| formulas.program().is_affine_in_inputs())
+        {
+            true => Ok(()),
+            false => Err(Error::Unsupported {
+                what: "a formula that is not linear in an input".into(),
+                action: "split into f and g",
+                cure: "print its equations, or linearise it",
+            }),
+        }
+    }
+
     /// The number of terms, sections and weights.
     pub(crate) fn size(&self) -> usize {
         self.basis.len()
@@ -194,7 +224,7 @@ impl Dynamics {
             + self.sections().map_or(0, |sections| sections.points.len())
     }
 
-    /// Whether all that was learned is linear.
+    /// Whether all that was learned is linear, or in formulas, which also hold some way beyond their data.
     pub(crate) fn is_linear(&self) -> bool {
         self.sections.is_none()
             && self.head().is_none_or(|head| head.units.is_empty())

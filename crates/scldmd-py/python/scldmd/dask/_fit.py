@@ -40,7 +40,7 @@ def fit(
 
     The basis is chosen here, on a sample. The workers then reduce their parts to triangular factors, which
     they merge in a tree. The data is read twice. A `measured` fit uses a bounded number of rows in any case,
-    so it is made on the sample alone, and so is one with a `delay` or a `shape`.
+    so it is made on the sample alone, and so is one with a `delay`, a `shape` or formulas.
 
     Args:
         estimator: An `SCLDMD` with the auto method.
@@ -71,7 +71,8 @@ def fit(
         raise ValueError("data has no run of two usable rows within one partition; check it, or repartition")
     for note in survey.notes:
         warn(note)
-    if estimator.measured or estimator.delay is not None or estimator.shape is not None:
+    extras = (estimator.delay, estimator.shape, estimator.equations)
+    if estimator.measured or estimator.method == "sparse" or any(given is not None for given in extras):
         return estimator._adopt(_core.fit(settings(params), survey.names, survey.sample.runs()))
     plan = _core.plan(settings(params), survey.names, survey.sample.runs())
 

@@ -95,6 +95,7 @@ pub(in crate::model::file) fn summary(file: v1::Summary) -> Summary {
                 horizon,
                 nrmse,
                 linear_nrmse: Vec::new(),
+                default_nrmse: Vec::new(),
             }),
         modal_values: file.modal_values,
         warnings: file.warnings.into_iter().map(warning).collect(),

@@ -75,7 +75,8 @@ pub(in crate::model::file) fn coverage(coverage: Coverage) -> v1::Coverage {
 pub(in crate::model::file) fn summary(summary: Summary) -> v1::Summary {
     v1::Summary {
         method: match summary.method {
-            Method::Auto => v1::Method::Auto,
+            // Version 2 tells the formulas apart, and holds their own kind of warning.
+            Method::Auto | Method::Sparse | Method::Equations => v1::Method::Auto,
             Method::Paper => v1::Method::Paper,
         },
         runs: summary.runs,
@@ -107,7 +108,7 @@ fn warning(warning: &Warning) -> v1::Warning {
             WarningKind::UndeclaredAngle => v1::WarningKind::UndeclaredAngle,
             WarningKind::Delay => v1::WarningKind::Delay,
             WarningKind::DroppedData => v1::WarningKind::DroppedData,
-            WarningKind::PoorFit => v1::WarningKind::PoorFit,
+            WarningKind::PoorFit | WarningKind::Unidentifiable => v1::WarningKind::PoorFit,
         },
         signal: warning.signal().map(Into::into),
         message: warning.to_string(),

@@ -22,6 +22,9 @@ pub(in crate::model::file) fn write(model: &Model) -> Option<v2::File> {
                 model: Box::new(write::file(model)?),
                 inputs: write_map(&predictor.system.input),
             },
+            Core::Formulas(solved) => {
+                v2::Body::Formulas(Box::new(v2::formulas::write(model, solved)?))
+            }
             Core::Hidden(latent) => v2::Body::Hidden(Box::new(write_hidden(model, latent)?)),
         },
     })
@@ -30,6 +33,7 @@ pub(in crate::model::file) fn write(model: &Model) -> Option<v2::File> {
 pub(in crate::model::file) fn read(file: v2::File) -> Option<Model> {
     let mut model = match file.model {
         v2::Body::Measured { model, inputs } => with_map(read::file(*model)?, &inputs),
+        v2::Body::Formulas(file) => v2::formulas::read(*file)?,
         v2::Body::Hidden(file) => read_hidden(*file)?,
     };
     if let Some(held_back) = &mut model.summary.held_back {

@@ -1,7 +1,8 @@
-//! Version 2 of the model file, for fits to sensor readings and for inputs with delays or shapes. **These structs are frozen**, as are those of
-//! version 1 that they use.
+//! Version 2 of the model file, for fits to sensor readings, inputs with delays or shapes, and formulas.
+//! **These structs are frozen**, as are those of version 1 that they use.
 
 mod convert;
+mod formulas;
 
 pub(super) use convert::{read, write};
 use serde::{Deserialize, Serialize};
@@ -24,6 +25,7 @@ enum Body {
         inputs: Vec<InputMap>,
     },
     Hidden(Box<Hidden>),
+    Formulas(Box<Formulas>),
 }
 
 /// [step · ẋ; y] = weights · [x; 1; v; σ₁ c₁; σ₂ c₂; …], with y standardised.
@@ -119,4 +121,74 @@ struct Warmup {
     gain: Vec<Vec<f64>>,
     /// The classical Runge–Kutta steps in an interval.
     substeps: usize,
+}
+
+/// Each formula is in the syntax of an equations file, over the states x0, x1, …, the inputs u0, … and the parameters p0, ….
+#[derive(Serialize, Deserialize)]
+struct Formulas {
+    columns: v1::Columns,
+    summary: v1::Summary,
+    /// Or else the equations are the user's.
+    is_sparse: bool,
+    /// The held-back error of the default's model.
+    default_nrmse: Vec<f64>,
+    /// The parameter and the message of each such warning. They come before the summary's.
+    unidentifiable: Vec<(String, String)>,
+    coverage: v1::Coverage,
+    /// With order 2 the states are the measured positions, and then their velocities.
+    order: usize,
+    step: f64,
+    hold: v1::Hold,
+    states: Vec<State>,
+    /// The range and the dead time of each.
+    inputs: Vec<(v1::Span, f64)>,
+    outputs: Vec<Reading>,
+    parameters: Vec<Parameter>,
+    /// The intensity on each state, but for the first one whose rate is exactly another state, whose own rate is none.
+    process_noise: Vec<f64>,
+    /// The warm-up's scheme: that of version 1 at this level, or if stiff Radau IIA in 2 to that power steps.
+    /// Rates with a `sign` of the state take eight times the steps.
+    is_stiff: bool,
+    level: u8,
+    /// The size of the largest eigenvalue along the data.
+    fastest_rate: f64,
+    warmup: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+struct State {
+    name: String,
+    span: v1::Span,
+    rate: String,
+    start: Start,
+}
+
+/// What a state is at the start of a run: to be estimated from any guess, known, or the time.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Start {
+    Free(Option<f64>),
+    Known(f64),
+    Clock,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Reading {
+    span: v1::Span,
+    formula: String,
+    /// Of its sensor's noise.
+    variance: f64,
+    is_angle: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Parameter {
+    name: String,
+    value: f64,
+    /// None if it is infinite.
+    std: Option<f64>,
+    /// The same if the other parameters are fixed.
+    std_alone: f64,
+    /// Whether it belongs to a learned function.
+    is_inner: bool,
 }
