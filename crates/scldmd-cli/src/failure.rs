@@ -39,7 +39,13 @@ pub(crate) fn usage<T>(message: impl Into<String>) -> Outcome<T> {
 /// Prints a labelled line to standard error.
 pub(crate) fn say(label: &str, message: impl Display) {
     // With standard error closed there is nobody left to tell.
-    _ = writeln!(io::stderr(), "{label}: {message}");
+    _ = writeln!(io::stderr(), "{label}: {}", harmless(message));
+}
+
+/// Text without the control characters that a terminal would obey. Labels and old models may hold some.
+pub(crate) fn harmless(text: impl Display) -> String {
+    text.to_string()
+        .replace(|c: char| c.is_control() && c != '\n', " ")
 }
 
 /// A warning of the library, with the flag that cures it.

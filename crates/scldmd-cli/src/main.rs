@@ -6,6 +6,7 @@ mod feedback;
 mod files;
 mod kernel;
 mod progress;
+mod reading;
 mod report;
 mod values;
 

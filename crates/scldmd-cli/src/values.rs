@@ -5,6 +5,7 @@ use std::ops::Range;
 use clap::ValueEnum;
 use liouville_dmd::nalgebra::DMatrix;
 use liouville_dmd::settings::Delay;
+use trajectory_io::Hold;
 
 use crate::failure::{Outcome, usage};
 
@@ -42,6 +43,16 @@ pub(crate) fn rows(text: &str) -> Result<Range<usize>, String> {
     range.ok_or_else(|| "write START:END, counting data rows from 0 with END excluded".into())
 }
 
+/// Two names, with a comma between them.
+pub(crate) fn pair(text: &str) -> Result<[String; 2], String> {
+    match text.split(',').map(str::trim).collect::<Vec<_>>()[..] {
+        [first, second] if !first.is_empty() && !second.is_empty() => {
+            Ok([first.into(), second.into()])
+        }
+        _ => Err("name two columns, with a comma between them".into()),
+    }
+}
+
 /// Rows between semicolons, of numbers between commas.
 pub(crate) fn matrix(text: &str) -> Result<DMatrix<f64>, String> {
     let rows: Vec<Vec<f64>> = text
@@ -77,6 +88,16 @@ pub(crate) enum HoldName {
     Linear,
     /// Constant until the next sample, as from a digital controller
     Zero,
+}
+
+impl From<HoldName> for Hold {
+    fn from(name: HoldName) -> Self {
+        match name {
+            HoldName::Smooth => Self::Smooth,
+            HoldName::Linear => Self::Linear,
+            HoldName::Zero => Self::Zero,
+        }
+    }
 }
 
 /// A choice as it is typed.

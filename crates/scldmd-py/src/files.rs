@@ -6,7 +6,7 @@ use liouville_dmd::settings::with;
 use numpy::PyArray1;
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
-use trajectory_io::{Clock, Decimal, ErrorKind, Layout, Reader, Source};
+use trajectory_io::{Clock, Decimal, ErrorKind, Hold, Layout, Reader, Source};
 
 use crate::convert::{Names, RowsOut, VectorOut, rows_from};
 use crate::error::{Result, invalid};
@@ -20,6 +20,9 @@ pub(crate) struct Options {
     decimal: Option<String>,
     encoding: Option<String>,
     sheet: Option<String>,
+    header: Option<String>,
+    long: Option<(String, String)>,
+    hold: Option<String>,
 }
 
 impl Options {
@@ -39,6 +42,26 @@ impl Options {
         reader = with(reader, self.max_gap, Reader::max_gap);
         reader = with(reader, decimal.transpose()?, Reader::decimal);
         reader = with(reader, self.encoding, Reader::encoding);
+        let header = self.header.map(|header| {
+            header.parse().map_err(|_| {
+                invalid(format!(
+                    "header is '{header}', but must be 'none' or the number of a line, from 1"
+                ))
+            })
+        });
+        reader = with(reader, header.transpose()?, Reader::header);
+        reader = with(reader, self.long, |reader, (tag, value)| {
+            reader.long(tag, value)
+        });
+        let hold = self.hold.map(|name| {
+            let mut holds = [Hold::Smooth, Hold::Linear, Hold::Zero].into_iter();
+            holds.find(|hold| hold.to_string() == name).ok_or_else(|| {
+                invalid(format!(
+                    "hold is '{name}', but must be 'smooth', 'linear' or 'zero'"
+                ))
+            })
+        });
+        reader = with(reader, hold.transpose()?, Reader::hold);
         Ok(with(reader, self.sheet, Reader::sheet))
     }
 }
@@ -50,12 +73,12 @@ type Log<'py> = (
     Option<String>,
 );
 
-/// Reads the file at `path`, or else `content` under that name. Content is a part of a larger table, so it
+/// Reads the files at `paths` as one that is joined, or else `content` under that name. Content is a part of a larger table, so it
 /// may hold no run.
 #[pyfunction]
 pub(crate) fn read<'py>(
     py: Python<'py>,
-    path: PathBuf,
+    paths: Vec<PathBuf>,
     content: Option<&[u8]>,
     names: Names,
     options: Options,
@@ -68,14 +91,16 @@ pub(crate) fn read<'py>(
         Layout::with_run,
     );
     let (reader, is_part) = (options.reader()?, content.is_some());
-    let source = content.map_or(Source::from(&path), |bytes| {
-        Source::bytes(path.to_string_lossy(), bytes)
-    });
+    let files = Source::joined(paths);
+    let source = match content {
+        Some(bytes) => Source::bytes(files.name(), bytes),
+        None => files,
+    };
     let data = match job::run(py, Threads::One, move |_| {
         Ok(reader.trajectories([source], &layout))
     })? {
         Err(error) if is_part && error.kind() == ErrorKind::NoData => {
-            return Ok((names, Vec::new(), None));
+            return Ok((names, Vec::new(), Some(error.to_string())));
         }
         data => data?,
     };

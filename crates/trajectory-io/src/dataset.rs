@@ -6,12 +6,9 @@ use nalgebra::DMatrix;
 use occupation::Trajectory;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::exact::Exact;
-use crate::runs::Runs;
-use crate::select::Fields;
-use crate::split::{Sample, Splitter};
-use crate::summary::{RepairKind, Repairs};
-use crate::table::Table;
+use crate::log::{Log, Opened, Purpose, Sample};
+use crate::split::Splitter;
+use crate::summary::RepairKind;
 use crate::{Clock, Layout, Reader, Summary};
 
 /// The runs in some files. There is at least one, and the times of each start at 0.
@@ -85,152 +82,96 @@ impl Origin {
     }
 }
 
-/// The usable rows of one file.
-#[derive(Default)]
-struct Log {
-    samples: Vec<Sample>,
-    /// The states and then the inputs of each sample, in the file's order.
-    values: Vec<f64>,
-    runs: Runs,
-    rows: usize,
-}
-
-/// Adds the runs of one file to `data`.
+/// Adds the runs of one source to `data`.
 pub(crate) fn read(
-    table: Box<dyn Table>,
-    file: &str,
+    files: Vec<Opened>,
+    name: &str,
     layout: &Layout,
     reader: &Reader,
     data: &mut Dataset,
 ) -> Result<()> {
-    let fields = Fields::new(&*table, layout, true, reader.rows.clone())?;
-    let resolved = fields.layout(layout);
-    let mut repairs = Repairs::new(file);
-    let mut log = gather(fields, reader, &mut repairs)?;
-    // The file's bytes go before the trajectories come, which lowers the peak.
-    drop(table);
-    if log.rows == 0 {
-        return Err(reader.no_rows());
-    }
+    let count = files.len();
+    let mut log = Log::read(name, files, layout, reader, Purpose::Fit)?;
+    drop_incomplete(&mut log, reader);
 
-    let (file, before) = (Arc::<str>::from(file), data.trajectories.len());
-    let width = layout.states.len() + layout.inputs.len();
+    let (file, before, width) = (Arc::<str>::from(name), data.trajectories.len(), log.width());
     let mut splitter = Splitter::new(
         &log.values,
         width,
         &layout.clock,
         reader.max_gap,
-        &mut repairs,
+        &mut log.repairs,
     );
-    log.samples
-        .sort_unstable_by_key(|sample| (sample.run, sample.index));
     for run in log.samples.chunk_by_mut(|a, b| a.run == b.run) {
         splitter.split(run, |piece| {
             data.trajectories
                 .push(trajectory(piece, &log.values, layout)?);
-            let (run, first_row) = (
-                log.runs.label(piece[0].run as usize),
-                piece[0].position.row(),
-            );
             data.origins.push(Origin {
                 file: file.clone(),
-                run,
-                first_row,
+                run: log.runs.label(piece[0].run as usize),
+                first_row: piece[0].position.row(),
             });
             Ok(())
         })?;
     }
-    splitter.finish(resolved.clock())?;
+    splitter.finish(log.layout.clock())?;
     if data.trajectories.len() == before {
-        let message = format!("no run has two usable rows in a row{}", repairs.as_causes());
+        let message = format!(
+            "no run has two usable rows in a row{}",
+            log.repairs.as_causes()
+        );
         return Err(Error::new(ErrorKind::NoData, message));
     }
     if before == 0 {
-        data.layout = resolved;
+        data.layout = Layout {
+            run_required: false,
+            ..log.layout
+        };
     }
-    data.summary
-        .add(log.rows, data.trajectories.len() - before, repairs);
+    data.summary.add(
+        count,
+        log.rows,
+        data.trajectories.len() - before,
+        log.repairs,
+    );
     Ok(())
 }
 
-fn gather(fields: Fields<'_>, reader: &Reader, repairs: &mut Repairs) -> Result<Log> {
-    let Fields {
-        selection,
-        states,
-        inputs,
-        mut time,
-        run: run_field,
-    } = fields;
-    let mut log = Log::default();
-    // A row without a label may be from any run, so it breaks them all. Each run remembers how many such rows
-    // came before its last sample, and forgets it on an incomplete row of its own.
-    let (mut unlabelled, mut unbroken) = (0, Vec::<Option<usize>>::new());
-    // Blank rows count only if data follows, and only where no time column shows whether a sample is absent.
-    let mut blanks = None;
-    selection.scan(reader.rows.clone(), &mut |row| {
-        if row.blank {
-            if time.is_none() && log.rows > 0 {
-                blanks.get_or_insert((row.position, 0)).1 += 1;
-            }
-            return Ok(());
+/// Drops the rows that lack a value which a fit needs, and breaks their runs there.
+fn drop_incomplete(log: &mut Log, reader: &Reader) {
+    let names: Vec<_> = (0..log.width())
+        .map(|place| log.name(place).to_owned())
+        .collect();
+    let optional = if reader.keeps_missing {
+        log.layout.states.len()
+    } else {
+        0
+    };
+    let mut is_broken = false;
+    log.samples.retain_mut(|sample| {
+        let values = sample.values(&log.values, names.len());
+        let mut missing = (0..names.len()).filter(|&place| values[place].is_nan());
+        if let Some(place) = missing.clone().find(|&place| place >= optional) {
+            log.repairs.add_many(
+                RepairKind::MissingValue,
+                sample.position,
+                Some(&names[place]),
+                1,
+            );
+            is_broken = true;
+            return false;
         }
-        if let Some((first, count)) = blanks.take() {
-            repairs.add_many(RepairKind::MissingValue, first, None, count);
-            (unlabelled, log.rows) = (unlabelled + count, log.rows + count);
+        if let Some(place) = missing.next() {
+            log.repairs.add_many(
+                RepairKind::MissingState,
+                sample.position,
+                Some(&names[place]),
+                1 + missing.count(),
+            );
         }
-        log.rows += 1;
-
-        let (start, mut missing) = (log.values.len(), None);
-        for (place, field) in states.iter().chain(&inputs).enumerate() {
-            let value = field.number(row)?;
-            log.values.push(value);
-            if value.is_nan() && !(reader.keeps_missing && place < states.len()) {
-                missing.get_or_insert(field);
-            }
-        }
-        let stamp = time
-            .as_mut()
-            .map_or(Ok(Some(Exact::ZERO)), |time| time.read(row))?;
-        let run = log.runs.of(row, run_field.as_ref())?;
-        if run == Some(unbroken.len()) {
-            unbroken.push(None);
-        }
-        if let (Some(time), Some(run), None) = (stamp, run, missing) {
-            let continues = unbroken[run].replace(unlabelled) == Some(unlabelled);
-            for (field, _) in states
-                .iter()
-                .zip(&log.values[start..])
-                .filter(|(_, value)| value.is_nan())
-            {
-                repairs.add_many(RepairKind::MissingState, row.position, Some(&field.name), 1);
-            }
-            let index = log.samples.len() as u32;
-            log.samples.push(Sample {
-                time,
-                position: row.position,
-                run: run as u32,
-                index,
-                continues,
-            });
-            return Ok(());
-        }
-        match run {
-            Some(run) => unbroken[run] = None,
-            None => unlabelled += 1,
-        }
-        log.values.truncate(start);
-        let time_field = time
-            .as_ref()
-            .filter(|_| stamp.is_none())
-            .map(|time| &time.field);
-        let column = missing
-            .or(time_field)
-            .or(run_field.as_ref())
-            .map(|field| field.name.as_str());
-        repairs.add_many(RepairKind::MissingValue, row.position, column, 1);
-        Ok(())
-    })?;
-    Ok(log)
+        sample.continues &= !std::mem::take(&mut is_broken);
+        true
+    });
 }
 
 fn trajectory(piece: &[Sample], values: &[f64], layout: &Layout) -> Result<Trajectory> {

@@ -7,17 +7,18 @@ use jiff::tz::Offset;
 use crate::exact::Exact;
 
 const NANOS: i128 = 1_000_000_000;
-const DAY: i128 = 86_400 * NANOS;
+pub(crate) const DAY: i128 = 86_400 * NANOS;
+/// The place of that order among the readings of a date.
+pub(crate) const YEAR_FIRST: usize = 2;
 
 /// A time in nanoseconds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Moment {
     /// A time of day or a duration.
     Elapsed(i128),
-    /// Since 1970. A date such as 01/02/2024 has a reading with the day first and one with the month first.
+    /// Since 1970. A date such as 01/02/24 has readings with the day, the month and the year first.
     Dated {
-        day_first: Option<i128>,
-        month_first: Option<i128>,
+        readings: [Option<i128>; 3],
         zoned: bool,
     },
 }
@@ -28,7 +29,9 @@ pub(crate) fn parse(text: &str) -> Option<Moment> {
         let mut cursor = Cursor(text);
         read(&mut cursor).filter(|_| cursor.0.is_empty())
     };
-    whole(dated).or_else(|| whole(elapsed))
+    whole(dated)
+        .or_else(|| whole(stamped))
+        .or_else(|| whole(elapsed))
 }
 
 /// Seconds since 1970 in ISO 8601.
@@ -53,44 +56,117 @@ pub(crate) fn midnight(year: u32, month: u32, day: u32) -> Option<i128> {
     Some(day.duration_since(date(1970, 1, 1)).as_nanos())
 }
 
-fn dated(cursor: &mut Cursor<'_>) -> Option<Moment> {
-    let (first, first_len) = cursor.integer()?;
-    let separator = cursor.one_of(&["-", "/", ".", " "])?;
+/// The seconds since 1970 that a number such as 20240131123005.25 spells.
+pub(crate) fn compact(number: Exact) -> Option<Exact> {
+    let digits = number.scaled_to(-9)?;
+    let part = |below: u32, size: i128| (digits / NANOS / 10_i128.pow(below) % size) as u32;
+    let (hours, minutes, seconds) = (part(4, 100), part(2, 100), part(0, 100));
+    if !(1970..2100).contains(&(digits / NANOS / 10_i128.pow(10)))
+        || hours > 23
+        || minutes > 59
+        || seconds > 60
+    {
+        return None;
+    }
+    let time = i128::from((hours * 60 + minutes) * 60 + seconds) * NANOS + digits % NANOS;
+    Some(Exact::new(
+        midnight(part(10, 10_000), part(8, 100), part(6, 100))? + time,
+        -9,
+    ))
+}
+
+/// A year of two digits is from 1969 to 2068, as in POSIX.
+fn year((value, digits): (u32, usize)) -> Option<u32> {
+    match digits {
+        4 => Some(value),
+        2 => Some(value + if value < 69 { 2000 } else { 1900 }),
+        _ => None,
+    }
+}
+
+/// The start of a day, under each order that it may be written in.
+fn day(cursor: &mut Cursor<'_>) -> Option<[Option<i128>; 3]> {
+    cursor.skip_weekday();
+    if let Some(month) = cursor.month_name() {
+        cursor.one_of(&[". ", " ", "-", "/"])?;
+        let (day, _) = cursor.integer()?;
+        cursor.one_of(&[", ", " ", "-", "/"])?;
+        return Some([midnight(year(cursor.integer()?)?, month, day); 3]);
+    }
+    let first = cursor.integer()?;
+    if let (all, 8) = first {
+        return Some([midnight(all / 10_000, all / 100 % 100, all % 100); 3]);
+    }
+    let separator = cursor.one_of(&["-", "/", ".", " ", ""])?;
     let named_month = cursor.month_name();
     let second = named_month.or_else(|| Some(cursor.integer().filter(|_| separator != " ")?.0))?;
     cursor.one_of(&[separator])?;
-    let (third, third_len) = cursor.integer()?;
-    let (day_first, month_first) = match (first_len, third_len) {
-        (4, 1..=2) => (
-            midnight(first, second, third),
-            midnight(first, second, third),
-        ),
-        (1..=2, 4) if named_month.is_some() || separator == "." => (
-            midnight(third, second, first),
-            midnight(third, second, first),
-        ),
-        (1..=2, 4) => (
-            midnight(third, second, first),
-            midnight(third, first, second),
-        ),
+    let third = cursor.integer()?;
+    let day_first = year(third).and_then(|year| midnight(year, second, first.0));
+    let month_first = year(third).and_then(|year| midnight(year, first.0, second));
+    let year_first = year(first).and_then(|year| midnight(year, second, third.0));
+    Some(match (first.1, third.1) {
+        (4, 1..=2) => [year_first; 3],
+        (1..=2, 2 | 4) if named_month.is_some() || separator == "." => [day_first; 3],
+        (1..=2, 4) => [day_first, month_first, None],
+        (1..=2, 2) => [day_first, month_first, year_first],
         _ => return None,
-    };
-    day_first.or(month_first)?;
+    })
+}
 
+fn dated(cursor: &mut Cursor<'_>) -> Option<Moment> {
+    let days = day(cursor).filter(|days| days.iter().any(Option::is_some))?;
     let (mut time, mut zoned) = (0, false);
-    if cursor.one_of(&["T", ", ", " ", "_"]).is_some() {
+    if cursor
+        .one_of(&["T", ", ", " @ ", " at ", " ", "_", ":", "-"])
+        .is_some()
+    {
         cursor.skip_spaces();
-        time = clock(cursor, false).filter(|&time| time <= DAY + NANOS)?;
+        time = compact_clock(cursor)
+            .or_else(|| clock(cursor, false))
+            .filter(|&time| time <= DAY + NANOS)?;
         cursor.skip_spaces();
         if !cursor.0.is_empty() {
             (time, zoned) = (time - offset(cursor)?, true);
         }
     }
-    let at_time = |midnight: Option<i128>| midnight.map(|midnight| midnight + time);
     Some(Moment::Dated {
-        day_first: at_time(day_first),
-        month_first: at_time(month_first),
+        readings: days.map(|day| day.map(|midnight| midnight + time)),
         zoned,
+    })
+}
+
+/// `Wed Jan 31 12:30:05 2024`, as C's `ctime` and the `date` command write it.
+fn stamped(cursor: &mut Cursor<'_>) -> Option<Moment> {
+    cursor.skip_weekday();
+    let month = cursor.month_name()?;
+    cursor.skip_spaces();
+    let (day, _) = cursor.integer()?;
+    cursor.skip_spaces();
+    let time = clock(cursor, false).filter(|&time| time <= DAY + NANOS)?;
+    let zoned = cursor.one_of(&["UTC ", "GMT "]).is_some();
+    let time = midnight(year(cursor.integer()?)?, month, day)? + time;
+    Some(Moment::Dated {
+        readings: [Some(time); 3],
+        zoned,
+    })
+}
+
+/// `123005.25` or `1230`. The cursor moves only if it is there.
+fn compact_clock(cursor: &mut Cursor<'_>) -> Option<i128> {
+    let mut ahead = Cursor(cursor.0);
+    let all = match ahead.integer()? {
+        (all, 6) => all,
+        (all, 4) => all * 100,
+        _ => return None,
+    };
+    let fraction = ahead
+        .one_of(&[".", ","])
+        .map_or(Some(0), |_| ahead.nanoseconds())?;
+    let (hours, minutes, seconds) = (all / 10_000, all / 100 % 100, all % 100);
+    (minutes < 60 && seconds <= 60).then(|| {
+        *cursor = ahead;
+        i128::from((hours * 60 + minutes) * 60 + seconds) * NANOS + fraction
     })
 }
 
@@ -188,6 +264,16 @@ impl<'a> Cursor<'a> {
         let word = words.iter().copied().find(starts)?;
         self.0 = &self.0[word.len()..];
         Some(word)
+    }
+
+    fn skip_weekday(&mut self) {
+        if self
+            .one_of(&["mon", "tue", "wed", "thu", "fri", "sat", "sun"])
+            .is_some()
+        {
+            self.take_while(u8::is_ascii_alphabetic);
+            self.one_of(&[", ", " "]);
+        }
     }
 
     fn month_name(&mut self) -> Option<u32> {

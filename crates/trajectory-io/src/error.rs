@@ -58,8 +58,9 @@ impl Error {
         }))
     }
 
+    /// Names the file, unless one of several that were joined is named already.
     pub(crate) fn in_file(mut self, file: &str) -> Self {
-        self.0.file = Some(file.to_owned());
+        self.0.file.get_or_insert_with(|| file.to_owned());
         self
     }
 

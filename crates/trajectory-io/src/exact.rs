@@ -22,8 +22,6 @@ const POWERS: [i128; 39] = {
 };
 
 impl Exact {
-    pub(crate) const ZERO: Self = Self::new(0, 0);
-
     pub(crate) const fn new(digits: i128, exponent: i32) -> Self {
         Self { digits, exponent }
     }

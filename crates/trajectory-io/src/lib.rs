@@ -1,6 +1,6 @@
 //! Reads logs as people save them into named trajectories.
 //!
-//! A [`Layout`] names the columns, and a [`Reader`] finds them in delimited text, MATLAB, NumPy, Excel or
+//! A [`Layout`] names the columns, and a [`Reader`] finds them in delimited text, MATLAB, HDF5, NumPy, Excel or
 //! Parquet files. The format, encoding, delimiter, decimal mark and header come from the content. What is
 //! ambiguous is an [`Error`] that names the place, the cause and the cure.
 //!
@@ -37,7 +37,8 @@
 //! | CSV output | [`CsvWriter`] |
 //! | A file written whole or not at all | [`write_atomically`] |
 //!
-//! The features `mat`, `npy`, `xlsx` and `parquet`, all on by default, each add a format.
+//! The features `gzip`, `hdf5`, `mat`, `npy`, `xlsx` and `parquet`, all on by default, each add a format. MATLAB 7.3
+//! needs `hdf5`.
 
 mod atomic;
 mod cell;
@@ -49,14 +50,18 @@ mod exact;
 mod formats;
 mod layout;
 mod limits;
+mod log;
+mod long;
 mod number;
 mod points;
 mod reader;
+mod resolve;
 mod runs;
 mod scenario;
 mod select;
 mod source;
 mod split;
+mod status;
 mod summary;
 mod table;
 mod time;
@@ -66,11 +71,11 @@ pub use atomic::write_atomically;
 pub use dataset::{Dataset, Origin};
 pub use describe::{Column, ColumnKind, Description, Variable};
 pub use error::{Error, ErrorKind};
-pub use formats::Format;
+pub use formats::{Format, Header};
 pub use layout::{Clock, Layout};
 pub use nalgebra;
 pub use number::Decimal;
-pub use occupation::Trajectory;
+pub use occupation::{Hold, Trajectory};
 pub use reader::Reader;
 pub use scenario::Scenario;
 pub use source::Source;

@@ -8,7 +8,7 @@ use crate::select::Selection;
 use crate::table::{Position, Row, Table};
 
 pub(crate) fn read(table: &dyn Table, names: &[String], reader: &Reader) -> Result<DMatrix<f64>> {
-    let mut selection = Selection::new(table);
+    let mut selection = Selection::of(table, None, names);
     let fields = selection.distinct(names)?;
     let (mut values, mut count, mut blanks) = (Vec::new(), 0, BlankRows::default());
     selection.scan(reader.rows.clone(), &mut |row| {

@@ -3,10 +3,13 @@
 use std::ops::{Bound, Range, RangeBounds};
 
 use nalgebra::DMatrix;
+use occupation::Hold;
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::log::Opened;
+use crate::long::LongTable;
 use crate::table::Table;
-use crate::{Dataset, Decimal, Description, Layout, Scenario, Source};
+use crate::{Dataset, Decimal, Description, Header, Layout, Scenario, Source};
 use crate::{dataset, describe, formats, layout, points, scenario};
 
 /// Reads files. The defaults suit most; an error says when an option is needed.
@@ -19,6 +22,9 @@ use crate::{dataset, describe, formats, layout, points, scenario};
 /// | [`decimal`](Self::decimal) | detected | Say what `1,234` means |
 /// | [`encoding`](Self::encoding) | detected | Name the code page of a text file |
 /// | [`sheet`](Self::sheet) | the only one with data | Choose a sheet of a workbook |
+/// | [`header`](Self::header) | detected | Say which line holds the names |
+/// | [`long`](Self::long) | off | Read one signal's value from each row |
+/// | [`hold`](Self::hold) | detected | Say what an input does between its own samples |
 #[derive(Debug, Clone)]
 pub struct Reader {
     pub(crate) rows: Range<usize>,
@@ -31,6 +37,9 @@ pub struct Reader {
         allow(dead_code, reason = "only workbooks have sheets")
     )]
     pub(crate) sheet: Option<String>,
+    pub(crate) header: Option<Header>,
+    pub(crate) long: Option<[String; 2]>,
+    pub(crate) hold: Option<Hold>,
 }
 
 impl Default for Reader {
@@ -42,6 +51,9 @@ impl Default for Reader {
             decimal: None,
             encoding: None,
             sheet: None,
+            header: None,
+            long: None,
+            hold: None,
         }
     }
 }
@@ -117,10 +129,39 @@ impl Reader {
         }
     }
 
+    /// States where the names of the columns are, in text or a workbook.
+    #[must_use]
+    pub fn header(self, header: Header) -> Self {
+        Self {
+            header: Some(header),
+            ..self
+        }
+    }
+
+    /// Reads a table with one reading in each row. Each name in the column `tag` then acts as a column, which holds the
+    /// cells of `value`.
+    #[must_use]
+    pub fn long(self, tag: impl Into<String>, value: impl Into<String>) -> Self {
+        Self {
+            long: Some([tag.into(), value.into()]),
+            ..self
+        }
+    }
+
+    /// States how an input that is logged at its own rate or instants is carried to the other rows. By default a smooth
+    /// one is interpolated, and any other is held.
+    #[must_use]
+    pub fn hold(self, hold: Hold) -> Self {
+        Self {
+            hold: Some(hold),
+            ..self
+        }
+    }
+
     /// Reads measured runs. Each file, each value of the run column and each cell of a cell array is a run.
     ///
     /// A run is split at a missing value, a long gap or a step back in time. Of rows with the same time the
-    /// last is kept. [`Dataset::summary`] reports all of these.
+    /// last is kept. Signals at different rates or instants are aligned. [`Dataset::summary`] reports all of these.
     ///
     /// # Errors
     /// If a file cannot be read or lacks a column, a cell in use is infinite or text, time mostly fails to
@@ -133,12 +174,12 @@ impl Reader {
         layout.check()?;
         let mut data = Dataset::new(layout);
         for source in sources {
-            self.with_table(source.into(), |table, file| {
-                dataset::read(table, file, layout, self, &mut data)
+            self.with_files(source.into(), |files, name| {
+                dataset::read(files, name, layout, self, &mut data)
             })?;
         }
         if data.trajectories().is_empty() {
-            return Err(Error::new(ErrorKind::Usage, "name at least one file"));
+            return Err(no_files());
         }
         Ok(data)
     }
@@ -147,7 +188,7 @@ impl Reader {
     /// the first `warmup` rows.
     ///
     /// Nothing is split or dropped, and later state cells are not looked at. With no warm-up, the state
-    /// columns need not exist.
+    /// columns need not exist. Signals at different rates or instants are aligned, which gives one row for each instant.
     ///
     /// # Errors
     /// If the file cannot be read or lacks a column, a value that is needed is missing or not finite, time
@@ -159,8 +200,8 @@ impl Reader {
         warmup: usize,
     ) -> Result<Vec<Scenario>> {
         layout.check()?;
-        self.with_table(source.into(), |table, _| {
-            scenario::read(&*table, layout, warmup, self)
+        self.with_files(source.into(), |files, name| {
+            scenario::read(files, name, layout, warmup, self)
         })
     }
 
@@ -195,11 +236,41 @@ impl Reader {
         read: impl FnOnce(Box<dyn Table>, &str) -> Result<T>,
     ) -> Result<T> {
         self.check()?;
-        let file = source.name().to_owned();
-        let table = source.load().and_then(|bytes| formats::open(bytes, self));
-        table
-            .and_then(|table| read(table, &file))
-            .map_err(|error| error.in_file(&file))
+        let Opened { name, table } = self.open(source)?;
+        read(table, &name).map_err(|error| error.in_file(&name))
+    }
+
+    fn with_files<T>(
+        &self,
+        source: Source,
+        read: impl FnOnce(Vec<Opened>, &str) -> Result<T>,
+    ) -> Result<T> {
+        self.check()?;
+        let name = source.name().to_owned();
+        let files = source
+            .parts()
+            .into_iter()
+            .map(|part| self.open(part))
+            .collect::<Result<Vec<_>>>()?;
+        if files.is_empty() {
+            return Err(no_files());
+        }
+        read(files, &name).map_err(|error| error.in_file(&name))
+    }
+
+    fn open(&self, source: Source) -> Result<Opened> {
+        let name = source.name().to_owned();
+        let table = source
+            .load()
+            .and_then(|bytes| formats::open(bytes, self))
+            .and_then(|table| match &self.long {
+                Some(names) => Ok(Box::new(LongTable::new(table, names, self.rows.clone())?) as _),
+                None => Ok(table),
+            });
+        Ok(Opened {
+            table: table.map_err(|error| error.in_file(&name))?,
+            name,
+        })
     }
 
     fn check(&self) -> Result<()> {
@@ -229,4 +300,8 @@ impl Reader {
         };
         Error::new(ErrorKind::NoData, message)
     }
+}
+
+fn no_files() -> Error {
+    Error::new(ErrorKind::Usage, "name at least one file")
 }

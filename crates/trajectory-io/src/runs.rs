@@ -70,7 +70,7 @@ impl Runs {
 }
 
 /// Makes `3` and `3.0` the same label, while `1.1` and `1.10` stay apart.
-fn without_zero_fraction(label: &str) -> &str {
+pub(crate) fn without_zero_fraction(label: &str) -> &str {
     let label = label.trim();
     match label.trim_end_matches('0').strip_suffix(['.', ',']) {
         Some(whole) if !whole.is_empty() && all_digits(whole.trim_start_matches('-')) => whole,

@@ -7,10 +7,12 @@ use nalgebra::DMatrix;
 use crate::cell::Cell;
 use crate::error::{Error, ErrorKind, Result, quote};
 use crate::exact::Exact;
+use crate::log::{self, Log, Opened, Purpose};
 use crate::number::{NumberStyle, Plain};
 use crate::points::BlankRows;
 use crate::runs::Runs;
 use crate::select::{Fields, TimeField};
+use crate::summary::RepairKind;
 use crate::table::{Row, Table};
 use crate::{Clock, Layout, Reader};
 
@@ -35,6 +37,7 @@ impl Scenario {
     }
 
     /// The data row of each sample, counted from 0. They restore the file's order if runs are interleaved.
+    /// Where signals were aligned, they number the instants.
     pub fn rows(&self) -> &[usize] {
         &self.rows
     }
@@ -94,6 +97,11 @@ impl Draft {
         Ok(())
     }
 
+    fn push_step(&mut self, step: f64) -> Result<()> {
+        let time = self.rows.len() as f64 * step;
+        self.push_time(time, zmij::Buffer::new().format(time))
+    }
+
     fn read_time(
         &mut self,
         time: &mut TimeField<'_>,
@@ -151,6 +159,83 @@ impl Draft {
 }
 
 pub(crate) fn read(
+    files: Vec<Opened>,
+    name: &str,
+    layout: &Layout,
+    warmup: usize,
+    reader: &Reader,
+) -> Result<Vec<Scenario>> {
+    let mut wanted = layout.clone();
+    if warmup == 0 {
+        wanted.states.clear();
+    }
+    let is_combined = log::is_combined(&files, &wanted, reader);
+    let plain = (!is_combined).then(|| row_by_row(&*files[0].table, layout, warmup, reader));
+    let aligned = || {
+        from_log(
+            Log::read(name, files, &wanted, reader, Purpose::Simulation)?,
+            layout,
+            warmup,
+            reader,
+        )
+    };
+    match plain {
+        None => aligned(),
+        // The value that is missing may be that of a signal with its own pace.
+        Some(Err(error)) if error.kind() == ErrorKind::Value => aligned().or(Err(error)),
+        Some(result) => result,
+    }
+}
+
+/// One row for each instant of signals that were aligned.
+fn from_log(log: Log, layout: &Layout, warmup: usize, reader: &Reader) -> Result<Vec<Scenario>> {
+    if let Some(position) = log.repairs.first(RepairKind::MissingValue) {
+        let message = "every row needs a time and a run label; fill them in, or choose other rows with --rows";
+        return Err(Error::new(ErrorKind::Value, message).at(position));
+    }
+    let (states, mut scenarios) = (log.layout.states.len(), Vec::new());
+    // Rows of joined files and of tags have no common order but that of time.
+    let mut row = 0;
+    for run in log.samples.chunk_by(|a, b| a.run == b.run) {
+        let mut draft = Draft::default();
+        for (k, sample) in run.iter().enumerate() {
+            let values = sample.values(&log.values, log.width());
+            let needs_states = k < warmup && !(reader.keeps_missing && warmup > 1);
+            if let Some(place) = (if needs_states { 0 } else { states }..values.len())
+                .find(|&place| values[place].is_nan())
+            {
+                let message = "the value is missing at this time, but a simulation needs it; choose other rows with --rows";
+                return Err(Error::new(ErrorKind::Value, message)
+                    .at(sample.position)
+                    .in_column(log.name(place)));
+            }
+            match (&layout.clock, log.time_kind) {
+                (Clock::Step(step), _) => draft.push_step(*step)?,
+                (_, Some(kind)) if sample.time.since(run[k.saturating_sub(1)].time) >= 0.0 => {
+                    draft.push_time(sample.time.since(run[0].time), &kind.label(sample.time))?;
+                }
+                _ => {
+                    return Err(Error::new(ErrorKind::Time, "time goes back; sort the rows")
+                        .at(sample.position));
+                }
+            }
+            draft
+                .states
+                .extend(values[..states].iter().filter(|_| k < warmup));
+            draft.inputs.extend(&values[states..]);
+            draft.rows.push(row);
+            row += 1;
+        }
+        scenarios.push(draft.finish(log.runs.label(run[0].run as usize), layout, warmup));
+    }
+    if scenarios.is_empty() {
+        Err(reader.no_rows())
+    } else {
+        Ok(scenarios)
+    }
+}
+
+fn row_by_row(
     table: &dyn Table,
     layout: &Layout,
     warmup: usize,
@@ -186,8 +271,7 @@ pub(crate) fn read(
         if let Some(time) = &mut time {
             draft.read_time(time, row, style)?;
         } else if let Clock::Step(step) = layout.clock {
-            let time = draft.rows.len() as f64 * step;
-            draft.push_time(time, zmij::Buffer::new().format(time))?;
+            draft.push_step(step)?;
         }
         for field in &inputs {
             draft

@@ -6,15 +6,17 @@ use crate::cell::Cell;
 use crate::error::{Error, ErrorKind, Result, list, quote};
 use crate::exact::Exact;
 use crate::number::NumberStyle;
-use crate::table::{Heading, Row, Table, Visitor, positional_name, split_unit};
-use crate::time::TimeColumn;
+use crate::resolve::{Digits, resolve};
+use crate::status::is_status;
+use crate::table::{Row, Skipped, Table, Visitor};
+use crate::time::{Kind, TimeColumn};
 use crate::{Clock, Layout, Variable, limits};
 
 /// A chosen column.
 pub(crate) struct Field {
     /// The name that finds this column again, in this file or in one like it.
     pub(crate) name: String,
-    column: usize,
+    pub(crate) column: usize,
     /// Its place among a scanned row's cells.
     slot: usize,
     /// The slot and the column of every other column that answers to the name.
@@ -61,9 +63,15 @@ impl Field {
                     quote(&cell.text())
                 ),
             ),
+            Err(_) if self.is_status(row) => return Ok(f64::NAN),
             Err(cause) => cause.explain(&cell.text()),
         };
         Err(self.blame(row, error))
+    }
+
+    /// Whether the cell is a word such as `Bad`, which counts as missing.
+    pub(crate) fn is_status(&self, row: &Row<'_>) -> bool {
+        matches!(row.cells[self.slot], Cell::Text(text) if is_status(text))
     }
 
     /// A finite value. `why` says why it cannot be missing.
@@ -92,6 +100,7 @@ impl Field {
 pub(crate) struct Selection<'t> {
     table: &'t dyn Table,
     columns: Vec<usize>,
+    digits: Digits,
 }
 
 impl<'t> Selection<'t> {
@@ -99,6 +108,20 @@ impl<'t> Selection<'t> {
         Self {
             table,
             columns: Vec::new(),
+            digits: Digits::Name,
+        }
+    }
+
+    /// A selection in which numbers are read as these names, all that the caller gave, suggest.
+    pub(crate) fn of<'n>(
+        table: &'t dyn Table,
+        time: Option<&str>,
+        names: impl IntoIterator<Item = &'n String>,
+    ) -> Self {
+        let digits = Digits::meant(table.schema(), time, names.into_iter().map(String::as_str));
+        Self {
+            digits,
+            ..Self::new(table)
         }
     }
 
@@ -137,7 +160,7 @@ impl<'t> Selection<'t> {
                 );
                 return Error::new(ErrorKind::Unsupported, message);
             }
-            let names = list(schema.headings.iter().map(|heading| heading.name.as_str()));
+            let names = list(schema.headings.iter().map(|heading| heading.shown()));
             let mut message = format!(
                 "there is no column {}; the columns are {names}",
                 quote(name)
@@ -153,21 +176,24 @@ impl<'t> Selection<'t> {
     }
 
     fn optional(&mut self, name: &str) -> Option<Field> {
-        let schema = self.table.schema();
-        let (name, columns) = resolve(&schema.headings, name.trim())?;
+        let (name, columns) = resolve(self.table.schema(), name, self.digits)?;
+        self.add(name, &columns)
+    }
+
+    fn add(&mut self, name: String, columns: &[usize]) -> Option<Field> {
         let mut slots = (self.columns.len()..).zip(columns.iter().copied());
         let (slot, column) = slots.next()?;
-        self.columns.extend(&columns);
+        self.columns.extend(columns);
         Some(Field {
             name,
             column,
             slot,
             twins: slots.collect(),
-            style: schema.numbers,
+            style: self.table.schema().numbers,
         })
     }
 
-    pub(crate) fn scan(&self, rows: Range<usize>, visit: &mut Visitor<'_>) -> Result<()> {
+    pub(crate) fn scan(&self, rows: Range<usize>, visit: &mut Visitor<'_>) -> Result<Skipped> {
         let mut values = 0;
         self.table.scan(&self.columns, rows, &mut |row| {
             values += self.columns.len();
@@ -175,60 +201,6 @@ impl<'t> Selection<'t> {
             visit(row)
         })
     }
-}
-
-/// The name to keep, and the columns that answer to `wanted` at the strictest reading that finds any.
-fn resolve(headings: &[Heading], wanted: &str) -> Option<(String, Vec<usize>)> {
-    let matching = |same: &dyn Fn(&str) -> bool| {
-        let found: Vec<_> = (0..headings.len())
-            .filter(|&k| same(&headings[k].name))
-            .collect();
-        (!found.is_empty()).then(|| (wanted.to_owned(), found))
-    };
-    let is_repeated = |k: usize| {
-        headings
-            .iter()
-            .filter(|other| other.name == headings[k].name)
-            .count()
-            > 1
-    };
-    let index = |number: &str| {
-        number
-            .parse::<usize>()
-            .ok()?
-            .checked_sub(1)
-            .filter(|&k| k < headings.len())
-    };
-    let (lower, folded) = (wanted.to_lowercase(), fold(wanted));
-    matching(&|name| name == wanted)
-        .or_else(|| matching(&|name| name.to_lowercase() == lower))
-        .or_else(|| {
-            let k = index(wanted)
-                .or_else(|| index(wanted.strip_prefix("column")?).filter(|&k| is_repeated(k)))?;
-            Some((
-                if is_repeated(k) {
-                    positional_name(k)
-                } else {
-                    headings[k].name.clone()
-                },
-                vec![k],
-            ))
-        })
-        .or_else(|| matching(&|name| split_unit(name).is_some_and(|(bare, _)| bare == wanted)))
-        .or_else(|| matching(&|name| fold(name) == folded))
-        .or_else(|| {
-            matching(&|name| split_unit(name).is_some_and(|(bare, _)| fold(bare) == folded))
-        })
-}
-
-/// Drops case, spaces and underscores, and spells `Y[1]` and `Y(1)` as `Y.1`.
-fn fold(name: &str) -> String {
-    let kept = name
-        .chars()
-        .filter(|&c| !(c.is_whitespace() || matches!(c, '_' | ']' | ')')));
-    kept.map(|c| if matches!(c, '[' | '(') { '.' } else { c })
-        .flat_map(char::to_lowercase)
-        .collect()
 }
 
 /// A [`Layout`] found in a table.
@@ -246,6 +218,10 @@ pub(crate) struct TimeField<'t> {
 }
 
 impl TimeField<'_> {
+    pub(crate) fn kind(&self) -> Option<Kind> {
+        self.column.kind
+    }
+
     #[inline]
     pub(crate) fn read(&mut self, row: &Row<'_>) -> Result<Option<Exact>> {
         self.column
@@ -264,13 +240,29 @@ impl<'t> Fields<'t> {
         states: bool,
         rows: Range<usize>,
     ) -> Result<Self> {
-        let mut selection = Selection::new(table);
+        Self::with_clock(table, layout, states, rows, None)
+    }
+
+    /// The same, but with the times of the column `clock` if there is one.
+    pub(crate) fn with_clock(
+        table: &'t dyn Table,
+        layout: &Layout,
+        states: bool,
+        rows: Range<usize>,
+        clock: Option<usize>,
+    ) -> Result<Self> {
+        let time = if let Clock::Column(name) = &layout.clock {
+            Some(name.as_str())
+        } else {
+            None
+        };
+        let mut selection = Selection::of(table, time, layout.states.iter().chain(&layout.inputs));
         let state_names = if states { &layout.states[..] } else { &[] };
         let mut states = selection.distinct(state_names.iter().chain(&layout.inputs))?;
         let inputs = states.split_off(state_names.len());
-        let time = match &layout.clock {
-            Clock::Column(name) => Some(selection.field(name)?),
-            Clock::Step(_) => None,
+        let time = match clock {
+            Some(own) => selection.add(table.schema().headings[own].name.clone(), &[own]),
+            None => time.map(|name| selection.field(name)).transpose()?,
         };
         let time = time.map(|field| TimeField {
             column: TimeColumn::new(table, field.column, rows),

@@ -2,27 +2,9 @@
 
 use crate::Clock;
 use crate::error::{Error, ErrorKind, Result};
-use crate::exact::Exact;
+use crate::log::Sample;
 use crate::summary::{RepairKind, Repairs};
 use crate::table::Position;
-
-/// A usable row.
-#[derive(Clone, Copy)]
-pub(crate) struct Sample {
-    pub(crate) time: Exact,
-    pub(crate) position: Position,
-    pub(crate) run: u32,
-    /// Its place among the file's samples.
-    pub(crate) index: u32,
-    /// Whether no dropped row lies between it and the run's previous sample.
-    pub(crate) continues: bool,
-}
-
-impl Sample {
-    pub(crate) fn values<'v>(&self, values: &'v [f64], width: usize) -> &'v [f64] {
-        &values[self.index as usize * width..][..width]
-    }
-}
 
 /// Splits the runs of one file.
 pub(crate) struct Splitter<'a> {

@@ -1,11 +1,13 @@
-//! The account of what was split or dropped.
+//! The account of what was split, dropped or aligned.
 
 use std::fmt;
+
+use occupation::Hold;
 
 use crate::error::{counted, quote};
 use crate::table::Position;
 
-/// A reason to split a run, or to drop a row or a cell.
+/// A reason to split a run, or to drop, merge or fill in a row or a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum RepairKind {
@@ -23,6 +25,30 @@ pub enum RepairKind {
     MissingState,
     /// A row was dropped because one of the states has no value anywhere in its run or piece.
     NeverMeasured,
+    /// A cell held a word such as `Bad`, which counts as missing.
+    StatusWord,
+    /// A line that repeats one above the data was skipped. With a fixed step the run was split there.
+    RepeatedHeader,
+    /// A comment that has the cells of a sample was skipped.
+    CommentedOut,
+    /// A row was merged with one of other signals at almost the same time.
+    MergedRow,
+    /// An input kept its last value at a row between its own samples.
+    HeldInput,
+    /// An input was interpolated at a row between its own samples.
+    InterpolatedInput,
+    /// A row was dropped because it lies before an input's first sample, or after its last.
+    BeyondInput,
+}
+
+impl RepairKind {
+    pub(crate) fn carried(hold: Hold) -> Self {
+        if hold == Hold::Zero {
+            Self::HeldInput
+        } else {
+            Self::InterpolatedInput
+        }
+    }
 }
 
 /// All the repairs of one kind, and the place of the first.
@@ -33,6 +59,8 @@ pub struct Repair {
     file: String,
     position: Position,
     column: Option<String>,
+    /// The other inputs that were carried.
+    others: Vec<String>,
 }
 
 impl Repair {
@@ -87,12 +115,44 @@ impl fmt::Display for Repair {
                 "dropped {} of runs in which a measured signal has no value",
                 of("row")
             ),
+            RepairKind::StatusWord => {
+                write!(f, "took {}, such as 'Bad', as missing", of("status word"))
+            }
+            RepairKind::RepeatedHeader => write!(f, "skipped {} of a repeated header", of("line")),
+            RepairKind::CommentedOut => write!(
+                f,
+                "skipped {} commented out; put a label that starts with # in quotes to keep it",
+                of("row")
+            ),
+            RepairKind::MergedRow => write!(
+                f,
+                "merged {} into that of other signals at almost the same time",
+                of("row")
+            ),
+            RepairKind::HeldInput => write!(
+                f,
+                "held an input from its last sample in {}",
+                of("empty cell")
+            ),
+            RepairKind::InterpolatedInput => write!(
+                f,
+                "interpolated an input between its samples in {} (--hold zero holds it)",
+                of("empty cell")
+            ),
+            RepairKind::BeyondInput => write!(
+                f,
+                "dropped {} before an input's first sample or after its last",
+                of("row")
+            ),
             RepairKind::LoneRow => write!(f, "dropped {} left alone in a run", of("row")),
         }?;
         write!(f, "; first in {}, {}", self.file, self.position)?;
         self.column
             .iter()
-            .try_for_each(|column| write!(f, ", column {}", quote(column)))
+            .try_for_each(|column| write!(f, ", column {}", quote(column)))?;
+        self.others
+            .iter()
+            .try_for_each(|column| write!(f, ", and also {}", quote(column)))
     }
 }
 
@@ -115,8 +175,8 @@ impl Summary {
         }
     }
 
-    pub(crate) fn add(&mut self, rows: usize, trajectories: usize, repairs: Repairs) {
-        self.files += 1;
+    pub(crate) fn add(&mut self, files: usize, rows: usize, trajectories: usize, repairs: Repairs) {
+        self.files += files;
         self.rows += rows;
         self.trajectories += trajectories;
         for repair in repairs.found {
@@ -150,7 +210,7 @@ impl Summary {
             .map_or(0, Repair::count)
     }
 
-    /// Whether nothing was split or dropped.
+    /// Whether nothing was split, dropped or aligned.
     pub fn is_clean(&self) -> bool {
         self.repairs.is_empty()
     }
@@ -196,7 +256,22 @@ impl Repairs {
         count: usize,
     ) {
         match self.found.iter_mut().find(|known| known.kind == kind) {
-            Some(known) => known.count += count,
+            Some(known) => {
+                known.count += count;
+                if matches!(kind, RepairKind::HeldInput | RepairKind::InterpolatedInput) {
+                    let is_new = |&name: &&str| {
+                        known
+                            .column
+                            .iter()
+                            .chain(&known.others)
+                            .all(|other| other != name)
+                    };
+                    let new = column.filter(is_new).map(str::to_owned);
+                    known.others.extend(new);
+                } else if position.row() < known.position.row() {
+                    (known.position, known.column) = (position, column.map(str::to_owned));
+                }
+            }
             None => {
                 let (file, column) = (self.file.clone(), column.map(str::to_owned));
                 self.found.push(Repair {
@@ -205,9 +280,17 @@ impl Repairs {
                     file,
                     position,
                     column,
+                    others: Vec::new(),
                 });
             }
         }
+    }
+
+    pub(crate) fn first(&self, kind: RepairKind) -> Option<Position> {
+        self.found
+            .iter()
+            .find(|repair| repair.kind == kind)
+            .map(|repair| repair.position)
     }
 
     /// Lines to append to a message that nothing is left.

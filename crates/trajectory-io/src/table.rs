@@ -14,7 +14,37 @@ pub(crate) trait Table {
     fn schema(&self) -> &Schema;
 
     /// Visits the data rows in `rows`, in order, with the cells of `columns`.
-    fn scan(&self, columns: &[usize], rows: Range<usize>, visit: &mut Visitor<'_>) -> Result<()>;
+    fn scan(
+        &self,
+        columns: &[usize],
+        rows: Range<usize>,
+        visit: &mut Visitor<'_>,
+    ) -> Result<Skipped>;
+}
+
+/// The lines among the data that a scan passed over, and that might have been taken for rows.
+#[derive(Default)]
+pub(crate) struct Skipped {
+    /// Repeats of the lines above the data.
+    pub(crate) headers: Lines,
+    /// Comments that have the cells of a sample.
+    pub(crate) samples: Lines,
+}
+
+#[derive(Default)]
+pub(crate) struct Lines {
+    pub(crate) count: usize,
+    pub(crate) first: Option<Position>,
+}
+
+impl Lines {
+    /// Counts a line, if it lies among the `rows` that are wanted.
+    pub(crate) fn add(&mut self, position: Position, rows: &Range<usize>) {
+        if position.row() >= rows.start {
+            self.count += 1;
+            self.first.get_or_insert(position);
+        }
+    }
 }
 
 /// A table's columns, and how they were found.
@@ -53,21 +83,58 @@ impl Schema {
 #[derive(Debug, Clone)]
 pub(crate) struct Heading {
     pub(crate) name: String,
+    /// What else the file calls it: a signal's label, or the other rows of a header.
+    pub(crate) aliases: Vec<String>,
     pub(crate) unit: Option<String>,
+    /// The column of its own times, in a format that gives each signal its own.
+    pub(crate) clock: Option<usize>,
 }
 
 impl Heading {
     pub(crate) fn new(name: &str, index: usize) -> Self {
-        let name = name.trim();
+        let name = plain_name(name);
         Self {
             name: if name.is_empty() {
                 positional_name(index)
             } else {
-                name.to_owned()
+                name
             },
+            aliases: Vec::new(),
             unit: None,
+            clock: None,
         }
     }
+
+    pub(crate) fn add_alias(&mut self, alias: &str) {
+        let alias = plain_name(alias);
+        if !alias.is_empty() && alias != self.name && !self.aliases.contains(&alias) {
+            self.aliases.push(alias);
+        }
+    }
+
+    /// The name for a list in a message: a label says more than a path does.
+    pub(crate) fn shown(&self) -> &str {
+        self.aliases
+            .first()
+            .filter(|_| self.name.contains('.'))
+            .unwrap_or(&self.name)
+    }
+}
+
+/// A name without a terminal's colour codes, and with a space for any other control character.
+pub(crate) fn plain_name(name: &str) -> String {
+    let mut pieces = name.split("\x1b[");
+    let first = pieces.next().unwrap_or_default();
+    let after_code = pieces.map(|piece| {
+        piece
+            .split_once(|c: char| c.is_ascii_alphabetic())
+            .map_or(piece, |(_, rest)| rest)
+    });
+    let text: String = [first].into_iter().chain(after_code).collect();
+    text.replace("\r\n", " ")
+        .replace(char::is_control, " ")
+        .trim()
+        .to_owned()
 }
 
 /// The name of a column that has no usable name of its own.
@@ -90,7 +157,21 @@ pub(crate) struct Row<'a> {
     pub(crate) part: Option<usize>,
     /// Whether the whole row is empty, the cells that were not asked for too.
     pub(crate) blank: bool,
+    /// It rises wherever the logger restarted.
+    pub(crate) segment: usize,
     pub(crate) cells: &'a [Cell<'a>],
+}
+
+impl<'a> Row<'a> {
+    pub(crate) fn new(position: Position, cells: &'a [Cell<'a>]) -> Self {
+        Self {
+            position,
+            part: None,
+            blank: false,
+            segment: 0,
+            cells,
+        }
+    }
 }
 
 /// A place in a file. The limits on size and rows keep both numbers within 32 bits.

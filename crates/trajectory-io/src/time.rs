@@ -11,7 +11,7 @@ use crate::table::Table;
 
 /// Times of different kinds have different origins, so a column must keep to one.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
+pub(crate) enum Kind {
     Number,
     Elapsed,
     Local,
@@ -19,7 +19,16 @@ enum Kind {
 }
 
 impl Kind {
-    fn name(self) -> &'static str {
+    /// A time of this kind as text that reads back as it.
+    pub(crate) fn label(self, time: Exact) -> String {
+        match self {
+            Self::Number | Self::Elapsed => time.to_string(),
+            Self::Local => datetime::format(time),
+            Self::Zoned => datetime::format(time) + "Z",
+        }
+    }
+
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Number => "a number",
             Self::Elapsed => "a time without a date",
@@ -34,9 +43,11 @@ pub(crate) struct TimeColumn<'t> {
     column: usize,
     rows: Range<usize>,
     style: NumberStyle,
-    kind: Option<Kind>,
+    pub(crate) kind: Option<Kind>,
     /// Settled when the first date that needs it is met.
-    day_first: Option<bool>,
+    order: Option<usize>,
+    /// Whether the numbers are dates such as 20240131123005. Settled at the first.
+    is_compact: Option<bool>,
 }
 
 impl<'t> TimeColumn<'t> {
@@ -47,7 +58,8 @@ impl<'t> TimeColumn<'t> {
             rows,
             style: table.schema().numbers,
             kind: None,
-            day_first: None,
+            order: None,
+            is_compact: None,
         }
     }
 
@@ -72,21 +84,13 @@ impl<'t> TimeColumn<'t> {
 
     #[inline]
     fn interpret(&mut self, cell: &Cell<'_>) -> Result<Option<(Exact, Kind)>> {
-        let number = match *cell {
-            Cell::Empty => return Ok(None),
-            Cell::Instant(time) => return Ok(Some((time, Kind::Local))),
-            Cell::Exact(time) => Some(time),
-            Cell::Float(time) => Exact::from_f64(time),
-            Cell::Text(text) => {
-                let usual = if self.style.mark() == Decimal::Point {
-                    Exact::parse(text)
-                } else {
-                    None
-                };
-                usual.or_else(|| Exact::parse(Plain::new(text, self.style).ok()?.as_str()))
+        if let Cell::Instant(time) = *cell {
+            return Ok(Some((time, Kind::Local)));
+        }
+        match number(cell, self.style) {
+            Some(time) if self.is_compact(time)? => {
+                Ok(datetime::compact(time).map(|time| (time, Kind::Local)))
             }
-        };
-        match number {
             Some(time) => Ok(Some((time, Kind::Number))),
             None => self.interpret_other(cell),
         }
@@ -96,14 +100,10 @@ impl<'t> TimeColumn<'t> {
         let text = cell.text();
         let (nanos, kind) = match datetime::parse(&text) {
             Some(Moment::Elapsed(nanos)) => (Some(nanos), Kind::Elapsed),
-            Some(Moment::Dated {
-                day_first,
-                month_first,
-                zoned,
-            }) => {
-                let use_day = day_first == month_first || self.is_day_first(&text)?;
+            Some(Moment::Dated { readings, zoned }) => {
+                let is_plain = readings.iter().all(|&reading| reading == readings[0]);
                 (
-                    if use_day { day_first } else { month_first },
+                    readings[if is_plain { 0 } else { self.order(&text)? }],
                     if zoned { Kind::Zoned } else { Kind::Local },
                 )
             }
@@ -124,36 +124,108 @@ impl<'t> TimeColumn<'t> {
         Ok(Some((Exact::new(nanos.ok_or_else(unreadable)?, -9), kind)))
     }
 
-    /// Decides between 31/01 and 01/31 from the whole column. Within one day, either order gives the same
-    /// steps.
-    fn is_day_first(&mut self, example: &str) -> Result<bool> {
-        if let Some(known) = self.day_first {
+    /// Whether every number in the column spells a date and a time, which as numbers would jump at each minute.
+    #[inline]
+    fn is_compact(&mut self, time: Exact) -> Result<bool> {
+        if let Some(known) = self.is_compact {
             return Ok(known);
         }
-        let (mut can_be_day, mut can_be_month, mut shift, mut matters) = (true, true, None, false);
+        let mut all = datetime::compact(time).is_some();
+        if all {
+            self.table
+                .scan(&[self.column], self.rows.clone(), &mut |row| {
+                    all &= number(&row.cells[0], self.style)
+                        .is_none_or(|time| datetime::compact(time).is_some());
+                    Ok(())
+                })?;
+        }
+        Ok(*self.is_compact.insert(all))
+    }
+
+    /// Decides from the whole column whether the day, the month or the year comes first. An order must fit every row.
+    /// Of several that do, one stands if they all give the same steps, or if it alone has the log run through midnight.
+    fn order(&mut self, example: &str) -> Result<usize> {
+        if let Some(known) = self.order {
+            return Ok(known);
+        }
+        let mut orders = [Some(Steps::default()); 3];
         self.table
             .scan(&[self.column], self.rows.clone(), &mut |row| {
-                if let Some(Moment::Dated {
-                    day_first,
-                    month_first,
-                    ..
-                }) = datetime::parse(&row.cells[0].text())
+                if let Some(Moment::Dated { readings, .. }) = datetime::parse(&row.cells[0].text())
                 {
-                    can_be_day &= day_first.is_some();
-                    can_be_month &= month_first.is_some();
-                    if let Some((one, other)) = day_first.zip(month_first) {
-                        matters |= *shift.get_or_insert(one - other) != one - other;
+                    for (steps, reading) in orders.iter_mut().zip(readings) {
+                        *steps = steps.zip(reading).map(|(steps, time)| steps.and(time));
                     }
                 }
                 Ok(())
             })?;
-        if can_be_day == can_be_month && (matters || !can_be_day) {
-            let message = format!(
-                "dates such as {} may have the day or the month first; write them as 2024-01-31",
-                quote(example)
-            );
-            return Err(Error::new(ErrorKind::Ambiguous, message));
+        let mut fitting: Vec<_> = (0..)
+            .zip(orders)
+            .filter_map(|(order, steps)| Some((order, steps?)))
+            .collect();
+        if fitting.len() > 1 {
+            // A year of two digits seldom comes first, so it takes less to rule that out.
+            fitting.retain(|(order, steps)| *order != datetime::YEAR_FIRST || !steps.goes_back);
         }
-        Ok(*self.day_first.insert(can_be_day))
+        if fitting
+            .iter()
+            .any(|(_, steps)| steps.longest < datetime::DAY)
+        {
+            fitting.retain(|(_, steps)| steps.longest < datetime::DAY);
+        }
+        match fitting[..] {
+            [(order, first), ..]
+                if fitting
+                    .iter()
+                    .all(|(_, steps)| steps.travelled == first.travelled) =>
+            {
+                Ok(*self.order.insert(order))
+            }
+            _ => {
+                let message = format!(
+                    "dates such as {} may have the day or the month first, or the year; write them as 2024-01-31",
+                    quote(example)
+                );
+                Err(Error::new(ErrorKind::Ambiguous, message))
+            }
+        }
+    }
+}
+
+/// The steps of a column of dates under one order, in nanoseconds and without their signs.
+#[derive(Clone, Copy, Default)]
+struct Steps {
+    last: Option<i128>,
+    longest: i128,
+    travelled: i128,
+    goes_back: bool,
+}
+
+impl Steps {
+    fn and(self, time: i128) -> Self {
+        let step = time - self.last.unwrap_or(time);
+        Self {
+            last: Some(time),
+            longest: self.longest.max(step.abs()),
+            travelled: self.travelled + step.abs(),
+            goes_back: self.goes_back || step <= -datetime::DAY,
+        }
+    }
+}
+
+#[inline]
+fn number(cell: &Cell<'_>, style: NumberStyle) -> Option<Exact> {
+    match *cell {
+        Cell::Empty | Cell::Instant(_) => None,
+        Cell::Exact(time) => Some(time),
+        Cell::Float(time) => Exact::from_f64(time),
+        Cell::Text(text) => {
+            let usual = if style.mark() == Decimal::Point {
+                Exact::parse(text)
+            } else {
+                None
+            };
+            usual.or_else(|| Exact::parse(Plain::new(text, style).ok()?.as_str()))
+        }
     }
 }

@@ -58,6 +58,9 @@ STATE_RANGES = [
 
 def _column(values, size, what):
     if not isinstance(values, (ca.SX, ca.MX, ca.DM)):
+        # ca.DM would turn the symbols in a NumPy array into NaN.
+        if getattr(values, "dtype", None) == "O":
+            values = list(values.flat)
         values = ca.vertcat(*values) if isinstance(values, (list, tuple)) else ca.DM(values)
     if values.numel() != size:
         raise ValueError(f"{{what}} has {{values.numel()}} entries, but the model needs {{size}}")

@@ -1,12 +1,12 @@
 use std::path::PathBuf;
 
 use crate::failure::Outcome;
-use crate::files::ReadArgs;
+use crate::reading::ReadArgs;
 
 /// Show what a file holds, and how it is read
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// A text, MATLAB, NumPy, Excel or Parquet file, or - for standard input
+    /// A text, MATLAB, HDF5, NumPy, Excel or Parquet file, or - for standard input
     file: PathBuf,
     #[command(flatten)]
     read: ReadArgs,

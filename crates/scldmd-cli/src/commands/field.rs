@@ -3,7 +3,8 @@ use std::path::PathBuf;
 use trajectory_io::CsvWriter;
 
 use crate::failure::{Outcome, say};
-use crate::files::{self, ReadArgs};
+use crate::files;
+use crate::reading::ReadArgs;
 
 /// Print f and g at given states, as CSV
 #[derive(clap::Args)]
@@ -28,7 +29,7 @@ impl Args {
         let (states, inputs) = (model.state_names(), model.columns().inputs());
         let points = self.read.reader().points(
             &self.points,
-            files::renamed("--state", &self.state, &states)?,
+            crate::reading::renamed("--state", &self.state, &states)?,
         )?;
         let points = points.as_slice().chunks(states.len());
         if self.std {

@@ -5,8 +5,9 @@ use liouville_dmd::settings::{Delay, Estimator, Settings, Spelling, StateRef};
 use liouville_dmd::{Error, occupation};
 
 use crate::failure::{Failure, Outcome, describe, say};
-use crate::files::{self, ColumnArgs, RunArgs};
+use crate::files;
 use crate::kernel::KernelArgs;
+use crate::reading::{ColumnArgs, RunArgs};
 use crate::values::{self, HoldName, name_of};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -26,7 +27,7 @@ enum Method {
                   model.json"
 )]
 pub(crate) struct Args {
-    /// Text, MATLAB, NumPy, Excel or Parquet files, or - for standard input
+    /// Text, MATLAB, HDF5, NumPy, Excel or Parquet files, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The model file to write
@@ -119,9 +120,10 @@ impl Args {
             .as_deref()
             .map(files::read_equations)
             .transpose()?;
+        let hold = self.choices.hold.map(Into::into);
         let data = match self.method {
-            Method::Auto | Method::Sparse => self.read.runs(&self.files, &layout)?,
-            Method::Paper => self.read.complete_runs(&self.files, &layout)?,
+            Method::Auto | Method::Sparse => self.read.runs(&self.files, &layout, hold)?,
+            Method::Paper => self.read.complete_runs(&self.files, &layout, hold)?,
         };
         if settings.equations.is_some() || !settings.term.is_empty() {
             settings.other_columns = self.read.other_columns(&self.files[0], data.layout());

@@ -16,19 +16,19 @@ use std::io::Write;
 
 use liouville_dmd::nalgebra::DMatrix;
 
-use crate::failure::Outcome;
+use crate::failure::{Outcome, harmless};
 
 /// Prints a result, and ends its last line.
 fn print(text: impl Display) -> Outcome {
     Ok(writeln!(
         std::io::stdout(),
         "{}",
-        text.to_string().trim_end()
+        harmless(text).trim_end()
     )?)
 }
 
 fn print_json(value: &serde_json::Value) -> Outcome {
-    print(format_args!("{value:#}"))
+    Ok(writeln!(std::io::stdout(), "{value:#}")?)
 }
 
 /// A matrix as JSON holds it: a list of rows.

@@ -1,13 +1,13 @@
-use std::io::Read;
 use std::path::PathBuf;
 
 use liouville_dmd::nalgebra::DMatrix;
 use liouville_dmd::{Deviations, Error, Feedback, Model, Simulation};
-use trajectory_io::{Clock, CsvWriter, ErrorKind, Layout, Scenario, Source};
+use trajectory_io::{Clock, CsvWriter, ErrorKind, Layout, Reader, Scenario, Source};
 
-use crate::failure::{Failure, Outcome, say};
+use crate::failure::{Failure, Outcome, say, usage};
 use crate::feedback::FeedbackArgs;
-use crate::files::{self, ColumnArgs, ReadArgs};
+use crate::files;
+use crate::reading::{ColumnArgs, ReadArgs, hold_for};
 use crate::values;
 
 /// Print the response to the inputs in a file, as CSV with one row for each of its rows
@@ -16,7 +16,11 @@ pub(crate) struct Args {
     /// The model file
     model: PathBuf,
     /// A file with the time, the inputs and, unless --x0 is given, the first measurements; or - for standard input
-    file: PathBuf,
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Several files hold different signals of the same runs, to be matched by time
+    #[arg(long, help_heading = "Reading files")]
+    join: bool,
     /// The starting state
     #[arg(long, value_name = "X1,X2", value_delimiter = ',', value_parser = values::finite, allow_hyphen_values = true)]
     x0: Vec<f64>,
@@ -36,6 +40,16 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Outcome {
+        let source = match &self.files[..] {
+            [file] => Source::from(file),
+            files if self.join => Source::joined(files),
+            _ => {
+                return usage(
+                    "simulate takes one file; give --join if these hold signals of the same runs",
+                );
+            }
+        };
+        let file = source.name().to_owned();
         let model = files::load(&self.model)?;
         let (layout, states) = (self.columns.layout_for(&model)?, model.state_names());
         let x0 = (!self.x0.is_empty())
@@ -47,10 +61,13 @@ impl Args {
             self.warmup.map_or(model.warmup(), |rows| rows as usize)
         };
         let feedback = self.feedback.law(&states, model.input_count())?;
+        let reader = hold_for(&model)
+            .into_iter()
+            .fold(self.read.reader(), Reader::hold);
         let scenarios = if feedback.is_some() && !self.columns.names_inputs() {
-            self.closed_loop_scenarios(&layout, warmup)?
+            Self::closed_loop_scenarios(&reader, source, &layout, warmup)?
         } else {
-            self.read.reader().scenarios(&self.file, &layout, warmup)?
+            reader.scenarios(source, &layout, warmup)?
         };
 
         files::check_time_unit(&model, scenarios[0].times());
@@ -66,8 +83,7 @@ impl Args {
                     .map(|run| format!(", run {run}"))
                     .unwrap_or_default();
                 return Err(Failure::Data(format!(
-                    "{}{run}: one row tells no velocity or hidden state; give more rows, or --x0",
-                    self.file.display()
+                    "{file}{run}: one row tells no velocity or hidden state; give more rows, or --x0"
                 )));
             }
             let mut response = Response::of(&model, scenario, x0.as_deref(), feedback.as_ref())?;
@@ -146,23 +162,14 @@ impl Args {
     }
 
     /// Under feedback the file need not have inputs.
-    fn closed_loop_scenarios(&self, layout: &Layout, warmup: usize) -> Outcome<Vec<Scenario>> {
-        // Standard input can be read only once.
-        let mut piped = Vec::new();
-        let is_piped = self.file.as_os_str() == "-";
-        if is_piped {
-            std::io::stdin()
-                .read_to_end(&mut piped)
-                .map_err(|error| Failure::Data(format!("cannot read standard input: {error}")))?;
-        }
-        let read = |layout: &Layout| {
-            let source = if is_piped {
-                Source::bytes("standard input", piped.clone())
-            } else {
-                Source::from(&self.file)
-            };
-            self.read.reader().scenarios(source, layout, warmup)
-        };
+    fn closed_loop_scenarios(
+        reader: &Reader,
+        source: Source,
+        layout: &Layout,
+        warmup: usize,
+    ) -> Outcome<Vec<Scenario>> {
+        let source = source.repeatable()?;
+        let read = |layout: &Layout| reader.scenarios(source.clone(), layout, warmup);
         let lacks = |inputs: &[String]| {
             read(&layout.clone().with_inputs(inputs))
                 .is_err_and(|error| error.kind() == ErrorKind::MissingColumn)

@@ -9,8 +9,9 @@ use trajectory_io::{CsvWriter, Dataset, Reader};
 
 use crate::failure::{Failure, Outcome, say, usage};
 use crate::feedback::FeedbackArgs;
-use crate::files::{self, ColumnArgs, RunArgs};
+use crate::files;
 use crate::kernel::KernelArgs;
+use crate::reading::{ColumnArgs, RunArgs};
 use crate::values::{self, HoldName};
 
 /// The most trusted eigenvalues, and the most others, that the table lists.
@@ -26,7 +27,7 @@ const HEAVY: f64 = 0.1;
     As in the paper's method, the data is not scaled, and the kernel defaults to exp-dot with mu 10."
 )]
 pub(crate) struct Args {
-    /// Text, MATLAB, NumPy, Excel or Parquet files, or - for standard input
+    /// Text, MATLAB, HDF5, NumPy, Excel or Parquet files, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Cut runs into pieces of N samples that share their end points
@@ -89,7 +90,9 @@ impl Args {
             renderer(path)?;
             files::check_output(path, &self.files)?;
         }
-        let data = self.read.complete_runs(&self.files, &layout)?;
+        let data = self
+            .read
+            .complete_runs(&self.files, &layout, Some(self.hold.into()))?;
         let states = data.layout().states();
         let x0 = values::one_each("--x0", &self.prediction.x0, states)?;
         let spectrum = self.spectrum(&data)?;

@@ -4,7 +4,8 @@ use liouville_dmd::{Score, Validator};
 use serde_json::json;
 
 use crate::failure::{Failure, Outcome, say, usage};
-use crate::files::{self, ColumnArgs, RunArgs};
+use crate::files;
+use crate::reading::{ColumnArgs, RunArgs, hold_for};
 use crate::report::Report;
 
 /// Compare a model's predictions with measured runs
@@ -49,9 +50,11 @@ impl Args {
             }
         }
         let model = files::load(&self.model)?;
-        let data = self
-            .read
-            .runs(&self.files, &self.columns.layout_for(&model)?)?;
+        let data = self.read.runs(
+            &self.files,
+            &self.columns.layout_for(&model)?,
+            hold_for(&model),
+        )?;
         files::check_unsplit(&model, &data)?;
         files::check_time_unit(&model, data.trajectories()[0].times());
         let warmup = self.warmup.unwrap_or(model.warmup());

@@ -112,7 +112,12 @@ fn column_row(column: &Column) -> [String; 7] {
     };
     [
         column.number.to_string(),
-        printable(&column.name),
+        [&column.name]
+            .into_iter()
+            .chain(&column.aliases)
+            .map(|name| printable(name))
+            .collect::<Vec<_>>()
+            .join(" or "),
         printable(column.unit().unwrap_or_default()),
         column.kind.to_string(),
         column.count.to_string(),

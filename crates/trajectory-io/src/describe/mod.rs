@@ -88,6 +88,7 @@ pub enum ColumnKind {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Column {
     name: String,
+    aliases: Vec<String>,
     number: usize,
     unit: Option<String>,
     kind: ColumnKind,

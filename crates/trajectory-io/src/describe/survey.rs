@@ -6,6 +6,7 @@ use super::{Column, ColumnKind, Description};
 use crate::cell::Cell;
 use crate::error::Result;
 use crate::number::NumberStyle;
+use crate::status::is_status;
 use crate::table::{Heading, Table, split_unit};
 use crate::{Format, datetime, limits};
 
@@ -56,6 +57,7 @@ impl Column {
         let (name, kind) = (heading.name.clone(), ColumnKind::Empty);
         Self {
             name,
+            aliases: heading.aliases.clone(),
             number: index + 1,
             unit,
             kind,
@@ -76,6 +78,10 @@ impl Column {
                 let (least, greatest) = self.range.unwrap_or((value, value));
                 self.range = Some((least.min(value), greatest.max(value)));
                 ColumnKind::Number
+            }
+            Err(_) if self.kind != ColumnKind::Text && is_status(&cell.text()) => {
+                self.missing += 1;
+                return;
             }
             Err(_) => {
                 let text = cell.text();

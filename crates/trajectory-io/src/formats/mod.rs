@@ -2,8 +2,12 @@
 
 #[cfg(any(feature = "npy", feature = "xlsx"))]
 mod archive;
-#[cfg(any(feature = "mat", feature = "npy"))]
+#[cfg(any(feature = "hdf5", feature = "mat", feature = "npy"))]
 mod arrays;
+#[cfg(feature = "gzip")]
+mod gzip;
+#[cfg(feature = "hdf5")]
+mod hdf5;
 mod header;
 #[cfg(feature = "mat")]
 mod mat;
@@ -18,10 +22,16 @@ mod units;
 mod xlsx;
 
 use std::fmt;
+use std::ops::Range;
+
+pub use self::header::Header;
 
 use crate::Reader;
 use crate::error::{Error, ErrorKind, Result};
 use crate::table::Table;
+
+const GZIP: &[u8] = b"\x1f\x8b";
+const VERSION_7_3: &[u8] = b"MATLAB 7.3";
 
 /// A kind of file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,7 +39,7 @@ use crate::table::Table;
 pub enum Format {
     /// Delimited text, such as CSV.
     Text,
-    /// A MATLAB file of version 5 to 7.
+    /// A MATLAB file of version 4 to 7.3.
     Mat,
     /// One NumPy array.
     Npy,
@@ -39,6 +49,8 @@ pub enum Format {
     Xlsx,
     /// An Apache Parquet file.
     Parquet,
+    /// An HDF5 file, other than MATLAB's.
+    Hdf5,
 }
 
 impl fmt::Display for Format {
@@ -50,13 +62,31 @@ impl fmt::Display for Format {
             Self::Npz => "NumPy .npz",
             Self::Xlsx => "Excel",
             Self::Parquet => "Parquet",
+            Self::Hdf5 => "HDF5",
         })
     }
 }
 
 pub(crate) fn open(bytes: Vec<u8>, reader: &Reader) -> Result<Box<dyn Table>> {
-    match detect(&bytes)? {
-        Format::Text => Ok(Box::new(text::open(bytes, reader)?)),
+    #[cfg(feature = "gzip")]
+    let bytes = if bytes.starts_with(GZIP) {
+        gzip::unpack(&{ bytes })?
+    } else {
+        bytes
+    };
+    let format = detect(&bytes)?;
+    if reader.header.is_some() && !matches!(format, Format::Text | Format::Xlsx) {
+        let message =
+            format!("a {format} file has no lines, so --header does not apply; leave it out");
+        return Err(Error::new(ErrorKind::Usage, message));
+    }
+    match format {
+        Format::Text => text::open(bytes, reader),
+        #[cfg(feature = "hdf5")]
+        Format::Mat | Format::Hdf5 if is_hdf5(&bytes) => Ok(Box::new(hdf5::open(bytes, format)?)),
+        Format::Mat if bytes.starts_with(VERSION_7_3) => Err(unsupported(
+            "this MATLAB 7.3 file is cut short, or this build leaves out the HDF5 reader; resave it with save('log.mat', '-v7')",
+        )),
         #[cfg(feature = "mat")]
         Format::Mat => Ok(Box::new(mat::open(bytes)?)),
         #[cfg(feature = "npy")]
@@ -75,13 +105,9 @@ pub(crate) fn open(bytes: Vec<u8>, reader: &Reader) -> Result<Box<dyn Table>> {
 }
 
 fn detect(bytes: &[u8]) -> Result<Format> {
-    const RESAVE: &str = "MATLAB 7.3 and other HDF5 files are not read; \
-        load it in MATLAB and resave it with save('log.mat', '-v7'), or export CSV";
     const UNPACK: &str =
         "this is a compressed file; unpack it first, or pipe it in and give - as the file";
-    const REFUSED: [(&[u8], &str); 8] = [
-        (b"MATLAB 7.3", RESAVE),
-        (b"\x89HDF", RESAVE),
+    const REFUSED: [(&[u8], &str); 6] = [
         (
             b"# Created by Octave",
             "this is Octave's own format; resave it with save('-v7', 'log.mat')",
@@ -90,7 +116,7 @@ fn detect(bytes: &[u8]) -> Result<Format> {
             b"\xd0\xcf\x11\xe0",
             "this is an old or password-protected workbook; save it as plain .xlsx or CSV",
         ),
-        (b"\x1f\x8b", UNPACK),
+        (GZIP, UNPACK),
         (b"\x28\xb5\x2f\xfd", UNPACK),
         (b"\xfd7zXZ", UNPACK),
         (b"BZh91AY", UNPACK),
@@ -111,8 +137,59 @@ fn detect(bytes: &[u8]) -> Result<Format> {
             ));
         }
         _ if matches!(bytes.get(124..128), Some(b"\x00\x01IM" | b"\x01\x00MI")) => Format::Mat,
+        _ if bytes.starts_with(VERSION_7_3) => Format::Mat,
+        _ if is_hdf5(bytes) => Format::Hdf5,
+        _ if Version4Header::of(bytes).is_some() => Format::Mat,
         _ => Format::Text,
     })
+}
+
+/// The signature may follow a block of the writer's own, whose size is a power of two.
+fn is_hdf5(bytes: &[u8]) -> bool {
+    let mut places = std::iter::once(0).chain((9..24).map(|power| 1 << power));
+    places.any(|at| bytes.get(at..at + 8) == Some(b"\x89HDF\r\n\x1a\n"))
+}
+
+/// What comes before each matrix in a MATLAB file of version 4, which has no other mark.
+#[cfg_attr(
+    not(feature = "mat"),
+    allow(dead_code, reason = "it only tells the format")
+)]
+struct Version4Header {
+    big_endian: bool,
+    /// From 0 for doubles to 5 for bytes.
+    precision: usize,
+    /// 0 for numbers, 1 for text, 2 for a sparse matrix.
+    content: usize,
+    shape: [usize; 2],
+    complex: bool,
+    /// Where the name is, after which the data starts.
+    name: Range<usize>,
+}
+
+impl Version4Header {
+    fn of(bytes: &[u8]) -> Option<Self> {
+        let words = bytes.get(..20)?.as_chunks::<4>().0;
+        [false, true].into_iter().find_map(|big_endian| {
+            let word = if big_endian {
+                u32::from_be_bytes
+            } else {
+                u32::from_le_bytes
+            };
+            let [code, rows, columns, complex, length] =
+                [0, 1, 2, 3, 4].map(|k| word(words[k]) as usize);
+            let code = code.checked_sub(if big_endian { 1000 } else { 0 })?;
+            let is_valid = code < 60 && code % 10 < 3 && complex < 2 && (2..=256).contains(&length);
+            (is_valid && *bytes.get(19 + length)? == 0).then(|| Self {
+                big_endian,
+                precision: code / 10,
+                content: code % 10,
+                shape: [rows, columns],
+                complex: complex == 1,
+                name: 20..20 + length,
+            })
+        })
+    }
 }
 
 fn unsupported(message: impl Into<String>) -> Error {
@@ -120,6 +197,7 @@ fn unsupported(message: impl Into<String>) -> Error {
 }
 
 #[cfg(any(
+    feature = "hdf5",
     feature = "mat",
     feature = "npy",
     feature = "parquet",
@@ -134,7 +212,7 @@ fn damaged(format: Format, cause: impl fmt::Display) -> Error {
 }
 
 /// Runs another crate's parser, which may panic on a damaged file.
-#[cfg(any(feature = "parquet", feature = "xlsx"))]
+#[cfg(any(feature = "hdf5", feature = "parquet", feature = "xlsx"))]
 fn contained<T>(format: Format, parse: impl FnOnce() -> Result<T>) -> Result<T> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(parse))
         .unwrap_or_else(|_| Err(damaged(format, "its parts contradict each other")))

@@ -1,23 +1,25 @@
 //! Excel workbooks.
 
+use std::collections::HashMap;
 use std::io::{self, Cursor};
 use std::ops::Range;
 
 use calamine::{DataRef, ExcelDateTime, Reader as _, SheetType, Xlsx};
 
-use super::header::{HeadRow, Shape};
+use super::header::{HeadRow, Repeats, Shape};
 use super::totals::TotalsGuard;
 use super::{archive, contained, damaged};
 use crate::cell::Cell;
 use crate::error::{Error, ErrorKind, Result, list, quote};
 use crate::exact::Exact;
 use crate::number::{MarkVotes, NumberStyle};
-use crate::table::{Position, Row, Schema, Table, Visitor};
-use crate::{Format, Reader, limits};
+use crate::table::{Position, Row, Schema, Skipped, Table, Visitor};
+use crate::{Format, Header, Reader, limits};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
-const HEAD_ROWS: usize = 500;
+/// Room for 500 rows above the data, and enough of the data to know it by.
+const HEAD_ROWS: usize = 550;
 /// Excel's own limit.
 const SHEET_ROWS: usize = 1 << 20;
 
@@ -47,7 +49,10 @@ pub(super) struct Sheet {
     entries: Vec<Entry>,
     /// The sheet's rows that hold the data.
     data: Range<usize>,
+    /// For each column, the cells that are merged over several rows of data: their rows, and the entry that fills them.
+    merged: HashMap<usize, Vec<(Range<usize>, usize)>>,
     shape: Shape,
+    repeats: Repeats,
     schema: Schema,
 }
 
@@ -83,7 +88,7 @@ fn choose(book: &mut Workbook<'_>, reader: &Reader) -> Result<Sheet> {
                     ),
                 )
             })?;
-        return Ok(Sheet::new(name, entries(book, name, SHEET_ROWS)?, reader));
+        return whole_sheet(book, name, reader);
     }
     let mut tables = Vec::new();
     for name in &names {
@@ -94,7 +99,7 @@ fn choose(book: &mut Workbook<'_>, reader: &Reader) -> Result<Sheet> {
         }
     }
     if let [name] = tables[..] {
-        return Ok(Sheet::new(name, entries(book, name, SHEET_ROWS)?, reader));
+        return whole_sheet(book, name, reader);
     }
     let candidates = if tables.is_empty() {
         names.iter().map(String::as_str).collect()
@@ -106,6 +111,35 @@ fn choose(book: &mut Workbook<'_>, reader: &Reader) -> Result<Sheet> {
         list(candidates.into_iter())
     );
     Err(Error::new(ErrorKind::Ambiguous, message))
+}
+
+fn whole_sheet(book: &mut Workbook<'_>, name: &str, reader: &Reader) -> Result<Sheet> {
+    let mut sheet = Sheet::new(name, entries(book, name, SHEET_ROWS)?, reader);
+    sheet.shape.check()?;
+    // Finding merged cells takes a second pass, which a table without holes can do without.
+    let cells = sheet.entries.len()
+        - sheet
+            .entries
+            .partition_point(|entry| entry.row < sheet.data.start);
+    if cells != sheet.data.len() * sheet.shape.filled {
+        for area in book.merge_cells_by_sheet_name(name).map_err(failed)? {
+            let (rows, column) = (
+                area.start.0 as usize..area.end.0 as usize + 1,
+                area.start.1 as usize,
+            );
+            let entry = sheet
+                .entries
+                .binary_search_by_key(&(rows.start, column), |entry| (entry.row, entry.column));
+            if let (Ok(entry), true) = (entry, rows.start >= sheet.data.start) {
+                sheet.merged.entry(column).or_default().push((rows, entry));
+            }
+        }
+        sheet
+            .merged
+            .values_mut()
+            .for_each(|areas| areas.sort_by_key(|(rows, _)| rows.start));
+    }
+    Ok(sheet)
 }
 
 /// The cells in the first `rows` rows.
@@ -173,7 +207,12 @@ fn date_time(time: &ExcelDateTime, days_to_1970: i128) -> Cell<'static> {
 
 impl Sheet {
     fn new(name: &str, entries: Vec<Entry>, reader: &Reader) -> Self {
-        let rows = || entries.chunk_by(|a, b| a.row == b.row).take(HEAD_ROWS);
+        let rows = || {
+            entries
+                .chunk_by(|a, b| a.row == b.row)
+                .filter(|row| row[0].row + 1 >= Header::first_line(reader.header))
+                .take(HEAD_ROWS)
+        };
         let width = rows()
             .flatten()
             .map(|entry| entry.column + 1)
@@ -186,7 +225,7 @@ impl Sheet {
                 .for_each(|entry| cells[entry.column] = entry.cell());
             head.push(HeadRow::new(row[0].row + 1, false, cells));
         }
-        let shape = Shape::find(&head);
+        let shape = Shape::find(&head, reader.header);
         let mut schema = Schema::new(Format::Xlsx, Vec::new());
         shape.describe(&head, &mut schema);
         schema.sheet = Some(name.to_owned());
@@ -205,10 +244,20 @@ impl Sheet {
         let start = head.get(shape.start).map_or(end, |row| row.line - 1);
         Self {
             data: start..end,
+            merged: HashMap::new(),
+            repeats: Repeats::new(&head, &shape),
             shape,
             schema,
             entries,
         }
+    }
+
+    /// The cell that covers an empty one, by being merged with it.
+    fn covering(&self, line: usize, column: usize) -> Option<Cell<'_>> {
+        let areas = self.merged.get(&column)?;
+        let (rows, entry) =
+            areas[..areas.partition_point(|(rows, _)| rows.start <= line)].last()?;
+        rows.contains(&line).then(|| self.entries[*entry].cell())
     }
 
     /// Whether it is more than notes: some column holds several values.
@@ -222,21 +271,46 @@ impl Table for Sheet {
         &self.schema
     }
 
-    fn scan(&self, columns: &[usize], rows: Range<usize>, visit: &mut Visitor<'_>) -> Result<()> {
+    fn scan(
+        &self,
+        columns: &[usize],
+        rows: Range<usize>,
+        visit: &mut Visitor<'_>,
+    ) -> Result<Skipped> {
         let mut cells = vec![Cell::Empty; columns.len()];
-        let first = self.data.start.saturating_add(rows.start);
-        let mut rest = &self.entries[self.entries.partition_point(|entry| entry.row < first)..];
+        let mut rest = &self.entries[self
+            .entries
+            .partition_point(|entry| entry.row < self.data.start)..];
         let mut totals = TotalsGuard::new(self.shape.is_numeric(0));
-        for (row, line) in rows.clone().zip(first..self.data.end) {
+        let (mut row, mut skipped) = (0, Skipped::default());
+        for line in self.data.clone() {
+            if row == rows.end {
+                return Ok(skipped);
+            }
             let entries;
             (entries, rest) =
                 rest.split_at(rest.iter().take_while(|entry| entry.row == line).count());
-            let get = |column: usize| {
-                entries
-                    .binary_search_by_key(&column, |entry| entry.column)
-                    .map_or(Cell::Empty, |k| entries[k].cell())
-            };
+            let get =
+                |column: usize| match entries.binary_search_by_key(&column, |entry| entry.column) {
+                    Ok(k) => entries[k].cell(),
+                    Err(_) => self.covering(line, column).unwrap_or(Cell::Empty),
+                };
             let position = Position::new(row, Some(line + 1));
+            if let [first, ..] = entries
+                && self.repeats.may_open_with(&first.cell())
+                && self.repeats.holds(
+                    &(0..=entries[entries.len() - 1].column)
+                        .map(get)
+                        .collect::<Vec<_>>(),
+                )
+            {
+                skipped.headers.add(position, &rows);
+                continue;
+            }
+            row += 1;
+            if row <= rows.start {
+                continue;
+            }
             if !entries.is_empty() {
                 totals.see(&get(0), position)?;
             }
@@ -244,17 +318,15 @@ impl Table for Sheet {
                 *cell = get(column);
             }
             visit(&Row {
-                position,
-                part: None,
                 blank: entries.is_empty(),
-                cells: &cells,
+                segment: skipped.headers.count,
+                ..Row::new(position, &cells)
             })?;
         }
-        if self.data.len() < rows.end {
-            totals.finish()
-        } else {
-            Ok(())
+        if row < rows.end {
+            totals.finish()?;
         }
+        Ok(skipped)
     }
 }
 

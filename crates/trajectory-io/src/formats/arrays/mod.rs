@@ -1,59 +1,20 @@
-//! Named arrays, as MATLAB and NumPy save them, seen as a table.
+//! Named arrays, as MATLAB, NumPy and HDF5 hold them, seen as a table.
 
 mod element;
+mod node;
+mod signals;
+mod sizes;
 mod variables;
 
 use std::ops::Range;
-use std::rc::Rc;
 
-pub(super) use self::element::{Element, Scalar};
+pub(super) use self::element::*;
+pub(super) use self::node::*;
 use self::variables::{Catalogue, Channel};
 use crate::cell::Cell;
 use crate::error::{Error, ErrorKind, Result, counted, quote};
-use crate::table::{Position, Row, Schema, Table, Visitor};
+use crate::table::{Position, Row, Schema, Skipped, Table, Visitor};
 use crate::{Format, limits};
-
-/// A value in a file.
-#[cfg_attr(
-    not(all(feature = "mat", feature = "npy")),
-    allow(dead_code, reason = "each format uses a part")
-)]
-pub(super) enum Node {
-    Array(Array),
-    /// A cell array or a struct array.
-    List(Vec<Node>),
-    Struct(Vec<(Rc<str>, Node)>),
-    /// Something that is not read, and what it is.
-    Other(&'static str),
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Axis {
-    pub(super) len: usize,
-    /// In bytes.
-    pub(super) stride: usize,
-}
-
-/// A view of numbers in a buffer. Its reader has checked that every element lies within the buffer.
-pub(super) struct Array {
-    pub(super) bytes: Rc<Vec<u8>>,
-    pub(super) offset: usize,
-    pub(super) element: Element,
-    pub(super) axes: Vec<Axis>,
-}
-
-/// The axes of a dense array whose first index varies fastest, and its size in bytes. `None` on overflow.
-pub(super) fn dense_axes(
-    lens: impl Iterator<Item = usize>,
-    mut stride: usize,
-) -> Option<(Vec<Axis>, usize)> {
-    let mut axes = Vec::new();
-    for len in lens {
-        axes.push(Axis { len, stride });
-        stride = stride.checked_mul(len)?;
-    }
-    Some((axes, stride))
-}
 
 pub(super) struct ArrayTable {
     schema: Schema,
@@ -62,13 +23,9 @@ pub(super) struct ArrayTable {
 
 impl ArrayTable {
     pub(super) fn new(format: Format, variables: Vec<(String, Node)>) -> Result<Self> {
-        let mut catalogue = Catalogue::new(format);
-        for (name, node) in variables {
-            catalogue.add(name, vec![node], false)?;
-        }
         let Catalogue {
             schema, channels, ..
-        } = catalogue;
+        } = Catalogue::of(format, variables)?;
         if channels.is_empty() {
             let found = schema
                 .variables
@@ -82,6 +39,31 @@ impl ArrayTable {
             return Err(Error::new(ErrorKind::NoData, message));
         }
         Ok(Self { schema, channels })
+    }
+
+    /// Refuses one column of a matrix that has a column for each run, since the first run's would then drive them all.
+    fn check_shared(&self, columns: &[usize], lead: usize) -> Result<()> {
+        let runs = self.channels[lead].runs();
+        for (column, channel) in columns
+            .iter()
+            .map(|&column| (column, &self.channels[column]))
+        {
+            let siblings = columns
+                .iter()
+                .filter(|&&other| self.channels[other].is_beside(channel));
+            if let Some(whole) = channel
+                .as_runs()
+                .filter(|_| runs > 1 && channel.width() == runs && siblings.count() == 1)
+            {
+                let message = format!(
+                    "{} is one column of a matrix that has one for each of the {runs} runs; give {} to use each for its own run, or save the column alone",
+                    quote(&self.schema.headings[column].name),
+                    quote(whole)
+                );
+                return Err(Error::new(ErrorKind::Ambiguous, message));
+            }
+        }
+        Ok(())
     }
 
     /// Checks that a column has the runs of `lead`, or one run that serves for each of them.
@@ -119,35 +101,43 @@ impl Table for ArrayTable {
         &self.schema
     }
 
-    fn scan(&self, columns: &[usize], rows: Range<usize>, visit: &mut Visitor<'_>) -> Result<()> {
+    fn scan(
+        &self,
+        columns: &[usize],
+        rows: Range<usize>,
+        visit: &mut Visitor<'_>,
+    ) -> Result<Skipped> {
         let Some(&lead) = columns
             .iter()
             .rev()
             .max_by_key(|&&column| self.channels[column].runs())
         else {
-            return Ok(());
+            return Ok(Skipped::default());
         };
         columns
             .iter()
             .try_for_each(|&column| self.check_fit(column, lead))?;
+        self.check_shared(columns, lead)?;
+        let total: usize = (0..self.channels[lead].runs())
+            .map(|run| self.channels[lead].samples(run))
+            .sum();
+        limits::check_table(total, &rows, columns.len())?;
         let (lead, mut cells, mut first) =
             (&self.channels[lead], vec![Cell::Empty; columns.len()], 0);
         for run in 0..lead.runs() {
             let (end, part) = (first + lead.samples(run), (lead.runs() > 1).then_some(run));
-            limits::check_count(end.min(rows.end), limits::ROWS, "rows")?;
+
             for row in first.max(rows.start)..end.min(rows.end) {
                 for (cell, &column) in cells.iter_mut().zip(columns) {
                     *cell = self.channels[column].get(run, row - first);
                 }
                 visit(&Row {
-                    position: Position::new(row, None),
                     part,
-                    blank: false,
-                    cells: &cells,
+                    ..Row::new(Position::new(row, None), &cells)
                 })?;
             }
             first = end;
         }
-        Ok(())
+        Ok(Skipped::default())
     }
 }

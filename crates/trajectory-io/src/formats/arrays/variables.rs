@@ -2,13 +2,19 @@
 
 use std::rc::Rc;
 
+use super::signals::{self, Elements};
+use super::sizes::Sizes;
 use super::{Array, Axis, Element, Node};
 use crate::cell::Cell;
 use crate::error::{Result, counted};
 use crate::table::{Heading, Schema};
 use crate::{Format, Variable, limits};
 
+const SINGLE: Axis = Axis { len: 1, stride: 0 };
+const MOST_NAMED_SIGNALS: usize = 1000;
+
 /// One run of a variable.
+#[derive(Clone)]
 struct Matrix {
     bytes: Rc<Vec<u8>>,
     offset: usize,
@@ -21,11 +27,26 @@ struct Matrix {
 pub(super) struct Channel {
     runs: Rc<[Matrix]>,
     index: usize,
+    /// The name under which the channels of its matrix are runs, if they may be.
+    as_runs: Option<Rc<str>>,
 }
 
 impl Channel {
     pub(super) fn runs(&self) -> usize {
         self.runs.len()
+    }
+
+    /// The number of channels in its matrix.
+    pub(super) fn width(&self) -> usize {
+        self.matrix(0).channels.len
+    }
+
+    pub(super) fn is_beside(&self, other: &Self) -> bool {
+        Rc::ptr_eq(&self.runs, &other.runs)
+    }
+
+    pub(super) fn as_runs(&self) -> Option<&str> {
+        self.as_runs.as_deref()
     }
 
     pub(super) fn samples(&self, run: usize) -> usize {
@@ -53,21 +74,50 @@ pub(super) struct Catalogue {
     pub(super) schema: Schema,
     pub(super) channels: Vec<Channel>,
     matrices: usize,
+    sizes: Sizes,
+    /// Second readings, which come last so that they shift no column's number.
+    signals: Vec<(String, Vec<Node>)>,
+    runs: Vec<(String, Vec<Matrix>)>,
 }
 
 impl Catalogue {
-    pub(super) fn new(format: Format) -> Self {
-        Self {
+    pub(super) fn of(format: Format, variables: Vec<(String, Node)>) -> Result<Self> {
+        let mut catalogue = Self {
             schema: Schema::new(format, Vec::new()),
             channels: Vec::new(),
             matrices: 0,
+            sizes: Sizes::default(),
+            signals: Vec::new(),
+            runs: Vec::new(),
+        };
+        variables
+            .iter()
+            .for_each(|(_, node)| catalogue.sizes.add(node));
+        for (name, node) in variables {
+            catalogue.add(name, vec![node], false)?;
         }
+        for (name, items) in std::mem::take(&mut catalogue.signals) {
+            catalogue.add_each(&name, items)?;
+        }
+        for (name, runs) in std::mem::take(&mut catalogue.runs) {
+            catalogue.add_channels(name, runs)?;
+        }
+        signals::set_clocks(&mut catalogue.schema.headings, &catalogue.channels);
+        Ok(catalogue)
     }
 
     /// Adds what `name` is in each run. Until a list is met, there is one node and `in_runs` is false.
-    pub(super) fn add(&mut self, name: String, mut nodes: Vec<Node>, in_runs: bool) -> Result<()> {
+    fn add(&mut self, name: String, mut nodes: Vec<Node>, in_runs: bool) -> Result<()> {
         if let (false, [Node::List(items)]) = (in_runs, &mut nodes[..]) {
             let items = std::mem::take(items);
+            match Elements::of(&items) {
+                Elements::Signals => return self.add_each(&name, items),
+                // Beyond this they are surely runs, and would crowd out the other columns.
+                Elements::Either if items.len() <= MOST_NAMED_SIGNALS => {
+                    self.signals.push((name.clone(), items.clone()))
+                }
+                Elements::Either | Elements::Runs => {}
+            }
             return self.add(name, items, true);
         }
         let arrays: Option<Vec<_>> = nodes
@@ -88,34 +138,54 @@ impl Catalogue {
             }
         }
         if let Some(keys) = shared_keys(&nodes) {
+            let labelled = signals::labels(&nodes);
             let mut members: Vec<_> = nodes
                 .into_iter()
                 .map(|node| members(node).into_iter())
                 .collect();
             return keys.iter().try_for_each(|key| {
+                let (first, path) = (self.channels.len(), join(&name, key));
                 self.add(
-                    join(&name, key),
+                    path.clone(),
                     members.iter_mut().filter_map(Iterator::next).collect(),
                     in_runs,
-                )
+                )?;
+                if let Some((_, labels)) =
+                    labelled.as_ref().filter(|(samples, _)| **samples == **key)
+                {
+                    for heading in &mut self.schema.headings[first..] {
+                        let channel = heading
+                            .name
+                            .strip_prefix(&path)
+                            .unwrap_or_default()
+                            .to_owned();
+                        labels
+                            .iter()
+                            .for_each(|label| heading.add_alias(&format!("{label}{channel}")));
+                    }
+                }
+                Ok(())
             });
         }
+        let is_unusable = nodes
+            .iter()
+            .all(|node| matches!(node, Node::Text(_) | Node::Other(_)));
         match nodes[..] {
-            [Node::Other(content), ..]
-                if nodes.iter().all(|node| matches!(node, Node::Other(_))) =>
-            {
-                self.add_unusable(name, content)
-            }
+            [Node::Other(content), ..] if is_unusable => self.add_unusable(name, content),
+            [Node::Text(_), ..] if is_unusable => self.add_unusable(name, "text"),
             // The items are not alike, so they are not runs.
-            _ => (1..)
-                .zip(nodes)
-                .try_for_each(|(k, node)| self.add(format!("{name}.{k}"), vec![node], false)),
+            _ => self.add_each(&name, nodes),
         }
+    }
+
+    fn add_each(&mut self, name: &str, items: Vec<Node>) -> Result<()> {
+        (1..)
+            .zip(items)
+            .try_for_each(|(k, node)| self.add(format!("{name}.{k}"), vec![node], false))
     }
 
     /// One matrix for each array, or for each slice of an array of three dimensions.
     fn matrices(&mut self, arrays: &[&Array]) -> Result<Result<Vec<Matrix>, &'static str>> {
-        const SINGLE: Axis = Axis { len: 1, stride: 0 };
         const NONE: Axis = Axis { len: 0, stride: 0 };
         let mut matrices = Vec::new();
         for array in arrays {
@@ -127,7 +197,9 @@ impl Catalogue {
                 .collect();
             let (runs, samples, channels) = match (&array.axes[..], &long[..]) {
                 _ if long.iter().any(|axis| axis.len == 0) => (SINGLE, NONE, NONE),
-                (&[rows, columns], _) | (_, &[rows, columns]) if self.is_matrix(array) => {
+                (&[rows, columns], _) | (_, &[rows, columns])
+                    if self.is_matrix(array, arrays.len()) =>
+                {
                     (SINGLE, rows, columns)
                 }
                 (_, &[]) => (SINGLE, SINGLE, SINGLE),
@@ -154,9 +226,15 @@ impl Catalogue {
         Ok(Ok(matrices))
     }
 
-    /// Simulink logs a vector signal as n x 1 x samples, but NumPy's runs x samples x 1 still holds runs.
-    fn is_matrix(&self, array: &Array) -> bool {
-        array.axes.len() != 3 || self.schema.format == Format::Mat
+    /// An array of three axes holds runs, even if they have one channel, unless it is a signal as Simulink logs it.
+    fn is_matrix(&self, array: &Array, arrays: usize) -> bool {
+        match array.axes[..] {
+            [_, _, _] if self.schema.format != Format::Mat => false,
+            [a, b, last] if arrays == 1 && last.len > 1 => {
+                !self.sizes.is_runs(a.len * b.len, last.len)
+            }
+            _ => true,
+        }
     }
 
     fn add_channels(&mut self, name: String, runs: Vec<Matrix>) -> Result<()> {
@@ -183,6 +261,22 @@ impl Catalogue {
             counted(count, "channel")
         );
 
+        // `U(:, r)` may be the input of the run `X(:, :, r)`.
+        let as_runs = match &runs[..] {
+            [only]
+                if self.schema.format == Format::Mat && self.sizes.is_stacked(longest, count) =>
+            {
+                let run = |k: usize| Matrix {
+                    offset: only.offset + k * only.channels.stride,
+                    channels: SINGLE,
+                    ..only.clone()
+                };
+                self.runs
+                    .push((name.clone(), (0..count).map(run).collect()));
+                Some(Rc::from(&*name))
+            }
+            _ => None,
+        };
         let (runs, mut columns) = (Rc::<[Matrix]>::from(runs), Vec::new());
         for index in 0..count {
             let address = if count == 1 || name.is_empty() {
@@ -196,6 +290,7 @@ impl Catalogue {
             self.channels.push(Channel {
                 runs: runs.clone(),
                 index,
+                as_runs: as_runs.clone(),
             });
         }
         self.list(name, content, columns)
@@ -256,7 +351,7 @@ fn shared_keys(nodes: &[Node]) -> Option<Vec<Rc<str>>> {
                 .collect::<Vec<_>>(),
         ),
         Node::List(items) => Some((1..=items.len()).map(|k| k.to_string().into()).collect()),
-        Node::Array(_) | Node::Other(_) => None,
+        Node::Array(_) | Node::Text(_) | Node::Other(_) => None,
     };
     let first = keys(nodes.first()?)?;
     nodes[1..]
@@ -269,7 +364,7 @@ fn members(node: Node) -> Vec<Node> {
     match node {
         Node::Struct(fields) => fields.into_iter().map(|(_, member)| member).collect(),
         Node::List(items) => items,
-        Node::Array(_) | Node::Other(_) => Vec::new(),
+        Node::Array(_) | Node::Text(_) | Node::Other(_) => Vec::new(),
     }
 }
 

@@ -2,6 +2,7 @@
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Literal<'a> {
+    /// With its escapes.
     Text(&'a str),
     /// A number, `True`, `False` or `None`.
     Word(&'a str),
@@ -20,7 +21,12 @@ impl<'a> Literal<'a> {
         *rest = rest.trim_start();
         match rest.chars().next()? {
             mark @ ('\'' | '"') => {
-                let (text, after) = rest[1..].split_once(mark)?;
+                let mut escaped = false;
+                let (text, after) = rest[1..].split_once(|c| {
+                    let closes = c == mark && !escaped;
+                    escaped = c == '\\' && !escaped;
+                    closes
+                })?;
                 *rest = after;
                 Some(Self::Text(text))
             }
@@ -74,4 +80,30 @@ impl<'a> Literal<'a> {
             .map(len)
             .collect()
     }
+}
+
+/// The text that Python's `repr` wrote with backslashes.
+pub(super) fn unescape(mut text: &str) -> String {
+    let mut plain = String::new();
+    while let Some((before, after)) = text.split_once('\\') {
+        let coded = |digits: usize| {
+            let code = u32::from_str_radix(after.get(1..=digits)?, 16).ok()?;
+            Some((char::from_u32(code)?, digits + 1))
+        };
+        let escape = match after.chars().next() {
+            Some(mark @ ('\\' | '\'' | '"')) => Some((mark, 1)),
+            Some('n') => Some(('\n', 1)),
+            Some('r') => Some(('\r', 1)),
+            Some('t') => Some(('\t', 1)),
+            Some('x') => coded(2),
+            Some('u') => coded(4),
+            Some('U') => coded(8),
+            _ => None,
+        };
+        let (meant, length) = escape.unwrap_or(('\\', 0));
+        plain.push_str(before);
+        plain.push(meant);
+        text = &after[length..];
+    }
+    plain + text
 }

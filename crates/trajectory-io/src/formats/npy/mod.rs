@@ -5,7 +5,7 @@ mod literal;
 use std::rc::Rc;
 
 use self::literal::Literal;
-use super::arrays::{Array, ArrayTable, Axis, Element, Node, Scalar, dense_axes};
+use super::arrays::{Array, ArrayTable, Axis, Element, Node, Scalar, c_axes, dense_axes, tick};
 use super::{archive, damaged};
 use crate::Format;
 use crate::error::Result;
@@ -75,12 +75,6 @@ fn parse(bytes: &Rc<Vec<u8>>) -> Option<Node> {
     (size <= bytes.len() - offset).then(|| dtype.view(bytes, offset, axes))
 }
 
-fn c_axes(shape: Vec<usize>, item: usize) -> Option<(Vec<Axis>, usize)> {
-    let (mut axes, size) = dense_axes(shape.into_iter().rev(), item)?;
-    axes.reverse();
-    Some((axes, size))
-}
-
 struct Dtype {
     size: usize,
     content: Content,
@@ -90,7 +84,7 @@ enum Content {
     Number(Element),
     Record(Vec<Member>),
     Pickled,
-    Other(&'static str),
+    Other(Node),
 }
 
 /// A field of a structured array.
@@ -118,7 +112,7 @@ impl Dtype {
             )?;
             // Padding has no name.
             members.extend((!name.is_empty()).then(|| Member {
-                name: (*name).into(),
+                name: literal::unescape(name).into(),
                 offset,
                 axes,
                 dtype,
@@ -159,9 +153,9 @@ impl Dtype {
             letter,
         ) {
             (Some(element), _) => Content::Number(element),
-            (None, "U" | "S") => Content::Other("text"),
-            (None, "c") => Content::Other("complex; save its real part"),
-            (None, _) => Content::Other("of a type that is not read; save it as float64"),
+            (None, "U" | "S") => Content::Other(Node::Other("text")),
+            (None, "c") => Content::Other(Node::COMPLEX),
+            (None, _) => Content::Other(Node::UNKNOWN_TYPE),
         };
         Some(Self { size, content })
     }
@@ -192,22 +186,7 @@ impl Dtype {
                 Node::Struct(members.iter().map(field).collect())
             }
             Content::Pickled => Node::Other("pickled"),
-            Content::Other(content) => Node::Other(content),
+            Content::Other(node) => node.clone(),
         }
     }
-}
-
-/// The nanoseconds in a unit of `datetime64`.
-fn tick(unit: &str) -> Option<i64> {
-    const SECOND: i64 = 1_000_000_000;
-    Some(match unit.strip_suffix(']')? {
-        "ns" => 1,
-        "us" => 1_000,
-        "ms" => 1_000_000,
-        "s" => SECOND,
-        "m" => 60 * SECOND,
-        "h" => 3_600 * SECOND,
-        "D" => 86_400 * SECOND,
-        _ => return None,
-    })
 }

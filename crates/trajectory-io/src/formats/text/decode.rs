@@ -41,7 +41,7 @@ pub(super) fn decode(mut bytes: Vec<u8>, label: Option<&str>) -> Result<(String,
             .count()
         > head.len()
     {
-        let message = "this is not text, nor a MATLAB (version 5 to 7), NumPy, .xlsx or Parquet file; \
+        let message = "this is not text, nor a MATLAB, HDF5, NumPy, .xlsx or Parquet file; \
             save it as one of these";
         return Err(Error::new(ErrorKind::Unsupported, message));
     }

@@ -23,10 +23,16 @@ pub(super) struct Mark {
     pub(super) line: usize,
 }
 
+impl Mark {
+    pub(super) const START: Self = Self { offset: 0, line: 1 };
+}
+
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Record {
+pub(super) struct Record<'a> {
     pub(super) start: Mark,
     pub(super) comment: bool,
+    /// A comment's first cell with its marker, if the two are one word, as in `#2`.
+    pub(super) label: Option<&'a str>,
 }
 
 pub(super) struct Records<'a> {
@@ -47,7 +53,7 @@ impl<'a> Records<'a> {
     /// Replaces `cells` with the next record's, trimmed and unquoted. A doubled quote stays doubled, a blank
     /// line has no cells, and a comment has those that follow its marker.
     #[inline]
-    pub(super) fn next(&mut self, cells: &mut Vec<Cell<'a>>) -> Result<Option<Record>> {
+    pub(super) fn next(&mut self, cells: &mut Vec<Cell<'a>>) -> Result<Option<Record<'a>>> {
         cells.clear();
         if self.peek().is_none() {
             return Ok(None);
@@ -55,6 +61,7 @@ impl<'a> Records<'a> {
         let start = self.at;
         self.skip_padding();
         let marker = comment_marker(self.rest());
+        let opening = &self.text[self.at.offset..];
         self.at.offset += marker;
         self.skip_padding();
         while !self.at_line_end() {
@@ -79,7 +86,14 @@ impl<'a> Records<'a> {
             _ => 1,
         };
         self.at.line += 1;
+        let label = match cells.first() {
+            Some(Cell::Text(first)) if marker == 1 && opening[1..].starts_with(first) => {
+                Some(&opening[..=first.len()])
+            }
+            _ => None,
+        };
         Ok(Some(Record {
+            label,
             start,
             comment: marker > 0,
         }))

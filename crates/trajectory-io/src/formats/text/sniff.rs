@@ -1,9 +1,10 @@
 //! Finds the delimiter and the decimal mark from the head of a text file.
 
+use super::marked;
 use super::records::{Delimiter, Mark, Records};
 use crate::cell::{Cell, Class};
 use crate::error::{Error, ErrorKind, Result};
-use crate::formats::header::{HeadRow, Shape};
+use crate::formats::header::{HeadRow, Header, Shape, settings};
 use crate::number::{MarkVotes, NumberStyle};
 
 /// In order of preference, where two explain the file equally well.
@@ -15,8 +16,8 @@ const DELIMITERS: [Delimiter; 6] = [
     Delimiter::Spaces,
     Delimiter::None,
 ];
-/// The longer head is read only if the shorter holds no value.
-const HEAD_LINES: [usize; 2] = [100, 5000];
+/// The longer head is read only if the shorter may be all settings. It has room for 5,000 lines of them.
+const HEAD_LINES: [usize; 2] = [100, 5100];
 const HEAD_BYTES: usize = 1 << 22;
 
 /// The head of a file as one delimiter splits it.
@@ -30,10 +31,13 @@ pub(super) struct Reading<'a> {
     end: Mark,
 }
 
-pub(super) fn sniff(text: &str) -> Result<Reading<'_>> {
-    let mut best: Option<(usize, Reading<'_>)> = None;
+pub(super) fn sniff(text: &str, header: Option<Header>) -> Result<Reading<'_>> {
+    let mut before = Records::new(text, Delimiter::None, Mark::START);
+    while before.at.line < Header::first_line(header) && before.next(&mut Vec::new())?.is_some() {}
+    let read = |delimiter, lines| Reading::new(text, before.at, delimiter, lines, header);
+    let mut best: Option<([usize; 2], Reading<'_>)> = None;
     for lines in HEAD_LINES {
-        let whole_lines = Reading::new(text, Delimiter::None, lines)?;
+        let whole_lines = read(Delimiter::None, lines)?;
         let head = &text.as_bytes()[..whole_lines.end.offset];
         let mut whole_lines = Some(whole_lines);
         best = None;
@@ -42,9 +46,10 @@ pub(super) fn sniff(text: &str) -> Result<Reading<'_>> {
                 Delimiter::Byte(byte) if !head.contains(&byte) => None,
                 Delimiter::Spaces if !head.contains(&b' ') && !head.contains(&b'\t') => None,
                 Delimiter::None => whole_lines.take(),
-                _ => Some(Reading::new(text, delimiter, lines)?).filter(Reading::has_columns),
+                _ => Some(read(delimiter, lines)?).filter(Reading::has_columns),
             };
-            if let Some((score, reading)) = reading.map(|reading| (reading.score(), reading))
+            if let Some((score, reading)) =
+                reading.map(|reading| (reading.score(lines > HEAD_LINES[0]), reading))
                 && best.as_ref().is_none_or(|(best, _)| score > *best)
             {
                 best = Some((score, reading));
@@ -57,6 +62,8 @@ pub(super) fn sniff(text: &str) -> Result<Reading<'_>> {
             break;
         }
     }
+    best.iter()
+        .try_for_each(|(_, reading)| reading.shape.check())?;
     let found = best
         .map(|(_, reading)| reading)
         .filter(|it| it.shape.header.is_some() || it.shape.filled > 0);
@@ -69,11 +76,18 @@ pub(super) fn sniff(text: &str) -> Result<Reading<'_>> {
 }
 
 impl<'a> Reading<'a> {
-    fn new(text: &'a str, delimiter: Delimiter, lines: usize) -> Result<Self> {
-        let mut records = Records::new(text, delimiter, Mark { offset: 0, line: 1 });
+    fn new(
+        text: &'a str,
+        from: Mark,
+        delimiter: Delimiter,
+        lines: usize,
+        header: Option<Header>,
+    ) -> Result<Self> {
+        let mut records = Records::new(text, delimiter, from);
+        let mut labels = Vec::new();
         let (mut head, mut starts, mut cells) = (Vec::new(), Vec::new(), Vec::new());
         while head.len() < lines
-            && records.at.offset < HEAD_BYTES
+            && records.at.offset - from.offset < HEAD_BYTES
             && let Some(record) = records.next(&mut cells)?
         {
             if delimiter == Delimiter::Spaces {
@@ -85,8 +99,10 @@ impl<'a> Reading<'a> {
                 cells.clone(),
             ));
             starts.push(record.start);
+            labels.push(record.label);
         }
-        let mut shape = Shape::find(&head);
+        marked::restore(&mut head, &labels);
+        let mut shape = Shape::find(&head, header);
         // With spaces, a name of two words would shift those after it.
         let misfits = |header: usize| shape.filled > 0 && head[header].filled() != shape.filled;
         let fits_first = |header: usize| {
@@ -123,29 +139,46 @@ impl<'a> Reading<'a> {
             .any(|row| row.cells.len() > 1)
     }
 
-    /// Whether a longer head could not change the reading: the data is not just a value or two in a preamble.
+    /// Whether a longer head could not change the reading: the data is not just the settings above it.
     fn is_settled(&self, text: &str) -> bool {
         let is_data = |row: &&HeadRow<'_>| row.classes.contains(&Class::Value);
-        self.end.offset == text.len() || self.data().filter(is_data).count() >= 10
+        let is_setting = settings(self.data().filter(is_data));
+        let samples = is_setting
+            .iter()
+            .rev()
+            .take_while(|&&is_setting| !is_setting)
+            .count();
+        self.end.offset == text.len() || samples >= 10
     }
 
-    /// The length of text that is explained as values, doubled if a header names them all.
-    fn score(&self) -> usize {
+    /// The length of text that is explained as values, doubled if a header names them all. Where the head may be
+    /// `mostly_settings`, the same length without them comes first.
+    fn score(&self, mostly_settings: bool) -> [usize; 2] {
         // Spaces also split a remark such as "trial 3", which must not count in their favour.
         let is_regular = |row: &&HeadRow<'_>| {
             self.delimiter != Delimiter::Spaces || row.filled() == self.shape.filled
         };
-        let cells = self
-            .data()
-            .filter(is_regular)
-            .flat_map(|row| row.cells.iter().zip(&row.classes));
-        let values = cells.filter(|&(_, &class)| class == Class::Value);
-        let explained: usize = values.map(|(cell, _)| cell.text().len() + 1).sum();
+        let rows = || self.data().filter(is_regular);
+        let mut explained = [0; 2];
+        for (row, is_setting) in rows().zip(settings(rows())) {
+            let values = row
+                .cells
+                .iter()
+                .zip(&row.classes)
+                .filter(|&(_, &class)| class == Class::Value);
+            let length: usize = values.map(|(cell, _)| cell.text().len() + 1).sum();
+            explained[0] += if mostly_settings && !is_setting {
+                length
+            } else {
+                0
+            };
+            explained[1] += length;
+        }
         let named = self
             .shape
             .header
             .is_some_and(|k| self.head[k].cells.len() >= self.shape.filled);
-        (explained + 1) * if named { 2 } else { 1 }
+        [explained[0], explained[1] + 1].map(|length| length * if named { 2 } else { 1 })
     }
 
     pub(super) fn number_style(&self, text: &str) -> Result<NumberStyle> {

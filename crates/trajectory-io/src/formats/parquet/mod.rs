@@ -1,5 +1,8 @@
 //! Apache Parquet. Only the columns in use are decoded.
 
+mod durations;
+
+use std::collections::HashMap;
 use std::ops::Range;
 
 use bytes::Bytes;
@@ -14,7 +17,7 @@ use super::{contained, damaged, unsupported};
 use crate::cell::Cell;
 use crate::error::{Error, Result};
 use crate::exact::Exact;
-use crate::table::{Heading, Position, Row, Schema, Table, Visitor};
+use crate::table::{Heading, Position, Row, Schema, Skipped, Table, Visitor};
 use crate::{Format, limits};
 
 const BATCH: usize = 1024;
@@ -23,6 +26,8 @@ pub(super) struct ParquetTable {
     file: SerializedFileReader<Bytes>,
     /// The file's index of each column. Lists are left out.
     leaves: Vec<usize>,
+    /// The unit of each column of durations, as a power of ten of a second.
+    durations: HashMap<String, i32>,
     schema: Schema,
 }
 
@@ -59,7 +64,20 @@ pub(super) fn open(bytes: Vec<u8>) -> Result<ParquetTable> {
         .iter()
         .enumerate()
         .map(|(k, &leaf)| Heading::new(&columns[leaf].path().string(), k));
+    let mut notes = file
+        .metadata()
+        .file_metadata()
+        .key_value_metadata()
+        .into_iter()
+        .flatten();
+    let arrow = notes
+        .find(|note| note.key == "ARROW:schema")
+        .and_then(|note| note.value.as_deref());
+    let durations = arrow
+        .map_or(Some(HashMap::new()), durations::exponents)
+        .ok_or_else(|| damaged(Format::Parquet, "its Arrow schema is unreadable"))?;
     Ok(ParquetTable {
+        durations,
         schema: Schema::new(Format::Parquet, headings.collect()),
         leaves,
         file,
@@ -71,7 +89,19 @@ impl Table for ParquetTable {
         &self.schema
     }
 
-    fn scan(&self, columns: &[usize], rows: Range<usize>, visit: &mut Visitor<'_>) -> Result<()> {
+    fn scan(
+        &self,
+        columns: &[usize],
+        rows: Range<usize>,
+        visit: &mut Visitor<'_>,
+    ) -> Result<Skipped> {
+        let total = self
+            .file
+            .metadata()
+            .row_groups()
+            .iter()
+            .map(|group| group.num_rows() as usize);
+        limits::check_table(total.sum(), &rows, columns.len())?;
         let mut end = 0;
         for (index, group) in self.file.metadata().row_groups().iter().enumerate() {
             let start = end;
@@ -83,7 +113,7 @@ impl Table for ParquetTable {
                 let group = self.file.get_row_group(index).map_err(failed)?;
                 columns
                     .iter()
-                    .map(|&column| decoder(&*group, self.leaves[column]))
+                    .map(|&column| decoder(&*group, self.leaves[column], &self.durations))
                     .collect::<Result<_>>()
             })?;
             for first in (start..end.min(rows.end)).step_by(BATCH) {
@@ -98,16 +128,11 @@ impl Table for ParquetTable {
                 for row in first.max(rows.start)..rows.end.min(first + count) {
                     cells.clear();
                     cells.extend(batch.iter().map(|values| values[row - first].cell()));
-                    visit(&Row {
-                        position: Position::new(row, None),
-                        part: None,
-                        blank: false,
-                        cells: &cells,
-                    })?;
+                    visit(&Row::new(Position::new(row, None), &cells))?;
                 }
             }
         }
-        Ok(())
+        Ok(Skipped::default())
     }
 }
 
@@ -128,21 +153,29 @@ impl Value {
 /// Yields exactly as many more values as it is asked for.
 type Decoder = Box<dyn FnMut(usize) -> Result<Vec<Value>>>;
 
-fn decoder(group: &dyn RowGroupReader, leaf: usize) -> Result<Decoder> {
-    use Compression::{GZIP, SNAPPY, UNCOMPRESSED, ZSTD};
+fn decoder(
+    group: &dyn RowGroupReader,
+    leaf: usize,
+    durations: &HashMap<String, i32>,
+) -> Result<Decoder> {
+    use Compression::{GZIP, LZ4, LZ4_RAW, SNAPPY, UNCOMPRESSED, ZSTD};
     let chunk = group.metadata().column(leaf);
     if !matches!(
         chunk.compression(),
-        UNCOMPRESSED | SNAPPY | GZIP(_) | ZSTD(_)
+        UNCOMPRESSED | SNAPPY | LZ4 | LZ4_RAW | GZIP(_) | ZSTD(_)
     ) {
         return Err(unsupported(
-            "this Parquet compression is not read; save it with snappy, gzip or zstd",
+            "this Parquet compression is not read; save it with snappy, gzip, LZ4 or zstd",
         ));
     }
-    let (meaning, level) = (
+    let meaning = match (
         Meaning::of(chunk.column_descr()),
-        chunk.column_descr().max_def_level(),
-    );
+        durations.get(&chunk.column_path().string()),
+    ) {
+        (Meaning::Plain, Some(&exponent)) => Meaning::Scaled(exponent),
+        (meaning, _) => meaning,
+    };
+    let level = chunk.column_descr().max_def_level();
     let float = |value: f64| Value::Plain(Cell::Float(value));
     Ok(match group.get_column_reader(leaf).map_err(failed)? {
         ColumnReader::BoolColumnReader(reader) => {

@@ -1,7 +1,10 @@
-//! MATLAB files of versions 5 to 7: a header, then tagged elements that may be compressed.
+//! MATLAB files. Versions 5 to 7 have a header, then tagged elements that may be compressed.
 //!
 //! The published crates either skip cells and structs or panic on damaged input, and neither bounds what it
 //! decompresses.
+
+mod modelica;
+mod v4;
 
 use std::io::Read;
 use std::ops::Range;
@@ -9,16 +12,18 @@ use std::rc::Rc;
 
 use flate2::bufread::ZlibDecoder;
 
-use super::arrays::{Array, ArrayTable, Element, Node, Scalar, dense_axes};
-use super::damaged;
+use super::arrays::{Array, ArrayTable, Element, MAX_DEPTH, Node, Scalar, dense_axes};
+use super::{Version4Header, damaged};
 use crate::error::{Error, Result};
 use crate::{Format, limits};
 
 const HEADER: usize = 128;
+const UINT16: u32 = 4;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
+const UTF16: u32 = 17;
 const COMPLEX_FLAG: u32 = 0x800;
-const MAX_DEPTH: usize = 16;
+
 const MAX_NAME: usize = 256;
 
 /// The classes of arrays.
@@ -30,6 +35,9 @@ const NUMERIC: Range<u32> = 6..16;
 const OPAQUE: u32 = 17;
 
 pub(super) fn open(bytes: Vec<u8>) -> Result<ArrayTable> {
+    if Version4Header::of(&bytes).is_some() {
+        return v4::open(bytes);
+    }
     let big_endian = bytes.get(HEADER - 2) == Some(&b'M');
     let mut file = Elements {
         rest: HEADER..bytes.len(),
@@ -55,7 +63,7 @@ fn read_array(mut body: Elements, depth: usize, arrays: &mut usize) -> Result<(S
     *arrays += 1;
     limits::check_count(*arrays, limits::ARRAYS, "arrays")?;
     if body.rest.is_empty() {
-        return Ok((String::new(), body.numbers(9, &[0, 0])?));
+        return Ok((String::new(), Node::empty()));
     }
     let flags = body.next()?.1.word()?;
     let class = flags & 0xff;
@@ -71,8 +79,8 @@ fn read_array(mut body: Elements, depth: usize, arrays: &mut usize) -> Result<(S
         .ok_or_else(cut_short)?;
     let mut child = |body: &mut Elements| Ok(read_array(body.matrix()?, depth + 1, arrays)?.1);
     let node = match class {
-        CELL | STRUCT if depth == MAX_DEPTH => Node::Other("nested too deeply"),
-        CELL => cells(
+        CELL | STRUCT if depth == MAX_DEPTH => Node::TOO_DEEP,
+        CELL => Node::cells(
             (0..count)
                 .map(|_| child(&mut body))
                 .collect::<Result<_>>()?,
@@ -90,33 +98,23 @@ fn read_array(mut body: Elements, depth: usize, arrays: &mut usize) -> Result<(S
                 _ => Node::List((0..count).map(|_| item()).collect::<Result<_>>()?),
             }
         }
-        CHAR => Node::Other("text"),
-        SPARSE => Node::Other("sparse; save full() of it"),
-        _ if !NUMERIC.contains(&class) => {
-            Node::Other("an object, such as a table; save its columns as arrays")
-        }
-        _ if flags & COMPLEX_FLAG != 0 => Node::Other("complex; save its real part"),
+        CHAR => match body.next() {
+            Ok((kind, data)) => Node::text(
+                data.slice(),
+                if matches!(kind, UINT16 | UTF16) { 2 } else { 1 },
+                data.big_endian,
+            ),
+            Err(_) => Node::text(&[], 1, false),
+        },
+        SPARSE => Node::SPARSE,
+        _ if !NUMERIC.contains(&class) => Node::OBJECT,
+        _ if flags & COMPLEX_FLAG != 0 => Node::COMPLEX,
         // Whatever the class, MATLAB stores the values in the smallest type that holds them.
         _ => body
             .next()
             .and_then(|(kind, data)| data.numbers(kind, &lens))?,
     };
     Ok((name, node))
-}
-
-/// In a cell array with several rows and columns, each column is a variable and each row a run.
-fn cells(items: Vec<Node>, lens: &[usize]) -> Node {
-    let &[rows @ (2..), columns @ (2..)] = lens else {
-        return Node::List(items);
-    };
-    let mut items = items.into_iter();
-    let column = |k: usize| {
-        (
-            k.to_string().into(),
-            Node::List(items.by_ref().take(rows).collect()),
-        )
-    };
-    Node::Struct((1..=columns).map(column).collect())
 }
 
 fn field_names(body: &mut Elements) -> Result<Vec<Rc<str>>> {

@@ -1,68 +1,56 @@
 //! Finds the names, the units and the start of the data among the first rows of a text file or a sheet.
 
+mod numbers;
+mod repeats;
+mod row;
+
+use std::str::FromStr;
+
+use self::numbers::Verdict;
+pub(super) use self::repeats::Repeats;
+pub(super) use self::row::{HeadRow, settings};
 use super::units;
-use crate::cell::{Cell, Class};
+use crate::cell::Class;
+use crate::error::{Error, ErrorKind, Result};
 use crate::table::{Heading, Schema};
 use crate::writer::unguarded;
 
-pub(super) struct HeadRow<'a> {
-    /// Counted from 1.
-    pub(super) line: usize,
-    pub(super) comment: bool,
-    pub(super) cells: Vec<Cell<'a>>,
-    pub(super) classes: Vec<Class>,
+/// So many rows above the data may name its columns, as titles, tags and descriptions do.
+const HEADER_ROWS: usize = 8;
+
+/// Where the names of the columns are. It parses from `none`, or from the number of a line.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Header {
+    /// The columns have no names.
+    None,
+    /// In this line of a text file or row of a sheet, counted from 1.
+    Line(usize),
 }
 
-impl<'a> HeadRow<'a> {
-    pub(super) fn new(line: usize, comment: bool, cells: Vec<Cell<'a>>) -> Self {
-        Self {
-            line,
-            comment,
-            classes: cells.iter().map(|cell| cell.class()).collect(),
-            cells,
+impl Header {
+    /// The line at which the search for the table starts.
+    pub(super) fn first_line(header: Option<Self>) -> usize {
+        if let Some(Self::Line(line)) = header {
+            line
+        } else {
+            1
         }
     }
+}
 
-    /// The number of cells, without empty ones at the end.
-    pub(super) fn filled(&self) -> usize {
-        self.cells
-            .iter()
-            .rposition(|cell| *cell != Cell::Empty)
-            .map_or(0, |last| last + 1)
-    }
+impl FromStr for Header {
+    type Err = Error;
 
-    fn count(&self, class: Class, columns: &[bool]) -> usize {
-        self.classes
-            .iter()
-            .zip(columns)
-            .filter(|&(&found, &wanted)| wanted && found == class)
-            .count()
-    }
-
-    fn has(&self, class: Class, column: usize) -> bool {
-        self.classes.get(column) == Some(&class)
-    }
-
-    fn is_units_of(&self, names: &Self) -> bool {
-        let texts: Vec<_> = self.cells.iter().map(|cell| cell.text()).collect();
-        let filled = texts
-            .iter()
-            .enumerate()
-            .filter(|(_, text)| !text.is_empty());
-        filled
-            .clone()
-            .all(|(column, _)| names.has(Class::Text, column))
-            && units::are_units(&filled.map(|(_, text)| text.as_ref()).collect::<Vec<_>>())
-    }
-
-    /// The `,0,1,2` that pandas writes above columns that have no names.
-    fn is_numbering(&self) -> bool {
-        let counts =
-            |(k, cell): (usize, &Cell<'_>)| cell.text().trim_end_matches(".0") == k.to_string();
-        let [Cell::Empty, rest @ ..] = &self.cells[..] else {
-            return false;
-        };
-        rest.len() > 1 && rest.iter().enumerate().all(counts)
+    fn from_str(text: &str) -> Result<Self> {
+        match text.parse() {
+            Ok(line @ 1..) => Ok(Self::Line(line)),
+            _ if text.eq_ignore_ascii_case("none") => Ok(Self::None),
+            _ => Err(Error::new(
+                ErrorKind::Usage,
+                "the header is 'none', or the number from 1 of the line that holds the names",
+            )),
+        }
     }
 }
 
@@ -76,10 +64,87 @@ pub(super) struct Shape {
     pub(super) filled: usize,
     /// Which columns hold mostly values.
     numeric: Vec<bool>,
+    /// Why the header is in doubt.
+    doubt: Option<Error>,
 }
 
 impl Shape {
-    pub(super) fn find(head: &[HeadRow<'_>]) -> Self {
+    /// With a stated line, the head starts there.
+    pub(super) fn find(head: &[HeadRow<'_>], stated: Option<Header>) -> Self {
+        match stated {
+            None => Self::by_text(head).or_numbered(head),
+            Some(Header::None) => Self {
+                header: None,
+                units: None,
+                ..Self::by_text(head)
+            },
+            Some(Header::Line(line))
+                if head
+                    .first()
+                    .is_some_and(|row| row.line == line && row.filled() > 0) =>
+            {
+                let below = Self::by_text(&head[1..]);
+                let start = if below.filled > 0 { below.start + 1 } else { 1 };
+                let units = (1..start)
+                    .find(|&k| head[k].filled() > 0 && head[k].is_units_of(&head[0], below.filled));
+                Self {
+                    header: Some(0),
+                    units,
+                    start,
+                    ..below
+                }
+            }
+            Some(Header::Line(line)) => {
+                let message = format!(
+                    "line {line} holds no names; give --header the line that does, counted from 1"
+                );
+                Self {
+                    doubt: Some(Error::new(ErrorKind::NoData, message)),
+                    ..Self::default()
+                }
+            }
+        }
+    }
+
+    /// Refuses a table whose header is in doubt.
+    pub(super) fn check(&self) -> Result<()> {
+        self.doubt.clone().map_or(Ok(()), Err)
+    }
+
+    /// Takes the first row for the header, if there is no other and it is no sample.
+    fn or_numbered(self, head: &[HeadRow<'_>]) -> Self {
+        let mut rows = head[self.start..]
+            .iter()
+            .filter(|row| !row.comment && row.filled() > 0);
+        let Some(first) = rows.next().filter(|_| self.header.is_none()) else {
+            return self;
+        };
+        let below: Vec<_> = rows.collect();
+        let start = head.partition_point(|row| row.line <= first.line);
+        match numbers::judge(first, &below, &self.numeric) {
+            Verdict::Sample => self,
+            // Such names count from 0, and numbers from 1, so they stay aliases.
+            Verdict::Header if first.counts_from(0) => Self { start, ..self },
+            Verdict::Header => Self {
+                header: Some(start - 1),
+                start,
+                ..self
+            },
+            Verdict::Unclear => {
+                let message = format!(
+                    "line {0} may hold the columns' names or the first sample; give --header {0} or --header none",
+                    first.line
+                );
+                Self {
+                    doubt: Some(Error::new(ErrorKind::Ambiguous, message)),
+                    ..self
+                }
+            }
+        }
+    }
+
+    /// Finds the last rows of text above the values.
+    fn by_text(head: &[HeadRow<'_>]) -> Self {
         let rows = || {
             head.iter()
                 .enumerate()
@@ -100,7 +165,8 @@ impl Shape {
         }
 
         // Settings above the table hold values too, so the later rows say what data looks like.
-        let body: Vec<_> = valued[valued.len() / 2..]
+        let table = &valued[preamble(&settings(valued.iter().map(|&(_, row)| row)))..];
+        let body: Vec<_> = table[table.len() / 2..]
             .iter()
             .map(|&(_, row)| row)
             .collect();
@@ -132,13 +198,14 @@ impl Shape {
             2 * texts(row) > numeric_count
                 || (2 * texts(row) == numeric_count && row.cells.len() >= filled)
         };
-        if let Some((header, units)) = pick(&labels, names_columns) {
+        if let Some((header, units)) = pick(&labels, filled, names_columns) {
             return Self {
                 header: Some(header),
                 units,
                 start: after_labels,
                 filled,
                 numeric,
+                doubt: None,
             };
         }
 
@@ -156,18 +223,37 @@ impl Shape {
         let names_all =
             |row: &HeadRow<'_>| row.filled() >= filled && row.filled() <= head[start].cells.len();
         let (header, units) =
-            pick(&comments, names_all).map_or((None, None), |(k, units)| (Some(k), units));
+            pick(&comments, filled, names_all).map_or((None, None), |(k, units)| (Some(k), units));
         Self {
             header,
             units,
             start,
             filled,
             numeric,
+            doubt: None,
         }
     }
 
     pub(super) fn is_numeric(&self, column: usize) -> bool {
         self.numeric.get(column) == Some(&true)
+    }
+
+    /// The rows directly above the data that also give each column a name of its own.
+    fn other_names<'h, 'a>(
+        &self,
+        head: &'h [HeadRow<'a>],
+    ) -> impl Iterator<Item = &'h HeadRow<'a>> {
+        let above = (0..self.start)
+            .rev()
+            .skip_while(|&k| head[k].filled() == 0)
+            .take_while(|&k| head[k].filled() > 0);
+        let names = above
+            .take(HEADER_ROWS)
+            .filter(|&k| Some(k) != self.header && Some(k) != self.units);
+        let is_wide = |row: &HeadRow<'_>| row.filled() >= self.filled.max(2);
+        names
+            .map(|k| &head[k])
+            .filter(move |row| is_wide(row) && row.is_distinct() && !row.comment)
     }
 
     /// Fills in the schema's columns and what it says of the lines above the data.
@@ -198,6 +284,11 @@ impl Shape {
                 }
             })
             .collect();
+        for row in self.other_names(head) {
+            for (heading, cell) in schema.headings.iter_mut().zip(&row.cells) {
+                heading.add_alias(cell.text().trim_end_matches(".0"));
+            }
+        }
         schema.header_line = self.header.map(|k| head[k].line);
         schema.units_line = self.units.map(|k| head[k].line);
         let above = head
@@ -210,12 +301,13 @@ impl Shape {
 /// The header and the units among rows of labels: names followed by units, or else the last row of names.
 fn pick(
     labels: &[(usize, &HeadRow<'_>)],
+    width: usize,
     is_names: impl Fn(&HeadRow<'_>) -> bool,
 ) -> Option<(usize, Option<usize>)> {
     let nearest = &labels[labels.len().saturating_sub(4)..];
     let with_units = nearest.windows(2).rev().find(|pair| {
         let ((k, names), (next, units)) = (pair[0], pair[1]);
-        next == k + 1 && is_names(names) && units.is_units_of(names)
+        next == k + 1 && is_names(names) && units.is_units_of(names, width.max(1))
     });
     let with_units = with_units.map(|pair| (pair[0].0, Some(pair[1].0)));
     with_units.or_else(|| {
@@ -225,6 +317,20 @@ fn pick(
             .find(|(_, row)| is_names(row))
             .map(|&(k, _)| (k, None))
     })
+}
+
+/// How many of the rows with values are a long list of settings, after which comes something else.
+fn preamble(is_setting: &[bool]) -> usize {
+    /// A shorter list is outvoted by the table.
+    const LONG: usize = 8;
+    let mut count = 0;
+    let ends = |&k: &usize| {
+        let next = &is_setting[k..is_setting.len().min(k + LONG)];
+        let ends = count >= LONG && 5 * count >= 4 * k && next.len() > 1 && !next.contains(&true);
+        count += usize::from(is_setting[k]);
+        ends
+    };
+    (0..is_setting.len()).find(ends).unwrap_or(0)
 }
 
 fn numeric_columns(body: &[&HeadRow<'_>]) -> Vec<bool> {
