@@ -165,6 +165,12 @@ def test_column_names_stay_data(model_of, tmp_path):
     assert plant.STATES + plant.INPUTS == HOSTILE
 
 
+def test_casadi_takes_a_numpy_array_of_symbols(model_of, tmp_path):
+    plant, x = load_casadi(model_of("paper_linear"), tmp_path), ca.SX.sym("x", 2)
+    xdot = ca.Function("f", [x], [plant.rhs(np.array([x[0], x[1]]), np.array(INPUT))])
+    assert_close(xdot([0.3, -0.2]), plant.rhs([0.3, -0.2], INPUT).full())
+
+
 def test_casadi_refuses_a_wrong_size(model_of, tmp_path):
     with pytest.raises(ValueError, match="u has 0 entries, but the model needs 2"):
         load_casadi(model_of("paper_linear"), tmp_path).rhs([0, 0])

@@ -495,3 +495,67 @@ fn equations_come_out_and_go_in() {
         &["--term", "column 2"],
     );
 }
+
+#[test]
+fn signals_in_other_rows_and_files_give_the_same_model() {
+    let folder = Folder::new();
+    folder.write(
+        "out.csv",
+        &format!(
+            "t,p,v\n{}",
+            log(600, |_, t, [x, v], _| format!("{t},{x},{v}"))
+        ),
+    );
+    let halved = log(600, |k, t, _, u| {
+        if k % 2 == 0 {
+            format!("{t},{u}")
+        } else {
+            String::new()
+        }
+    });
+    folder.write("in.csv", &format!("t,\x1b[31mu\n{halved}"));
+    folder.write(
+        "long.csv",
+        &log(600, |_, t, [x, v], u| {
+            format!("{t},p,{x}\n{t},v,{v}\n{t},u,{u}")
+        }),
+    );
+    for files in [
+        "out.csv in.csv --join",
+        "long.csv --long 2,3 --header none --time 1",
+    ] {
+        let fit = FIT.replace("log.csv", files);
+        let fitted = folder.run(
+            &if files.contains("--time") {
+                fit.replace(" --time t", "")
+            } else {
+                fit
+            },
+            "",
+        );
+        assert_eq!(
+            fitted.err.contains("interpolated an input"),
+            files.contains("--join"),
+            "{}",
+            fitted.err
+        );
+        assert!(fitted.status == 0 && !fitted.out.contains('\x1b'));
+        let simulated = folder
+            .run("simulate model.json out.csv in.csv --join --time t", "")
+            .out;
+        let x: f64 = simulated
+            .lines()
+            .nth(402)
+            .unwrap()
+            .split(',')
+            .nth(1)
+            .unwrap()
+            .parse()
+            .unwrap();
+        assert!((x - motion(401.0 / 20.0)[0]).abs() < 1e-5);
+    }
+    assert_eq!(
+        folder.run("simulate model.json out.csv in.csv", "").status,
+        2
+    );
+}

@@ -149,3 +149,35 @@ def test_an_array_is_split_at_a_missing_input(client):
 def test_bad_arguments(method, data, columns, message):
     with pytest.raises((ValueError, TypeError), match=message):
         scldmd.dask.fit(SCLDMD(method), data, **columns, client="synchronous")
+
+
+def test_a_partition_without_a_usable_row_is_reported(tables):
+    parts = [table.assign(run=k) for k, table in enumerate(tables[:3])]
+    parts[1] = parts[1].assign(force=np.nan)
+    data = dask.dataframe.from_pandas(pd.concat(parts, ignore_index=True), npartitions=6)
+    with pytest.warns(SCLDMDWarning) as caught:
+        model = scldmd.dask.fit(estimator(), data, **COLUMNS, run="run", client="sync")
+    notes = [str(note.message) for note in caught]
+    assert [k for k in range(6) if any(f"partition {k}" in note for note in notes)] == [2, 3]
+    assert all("150 rows" in note and "'force'" in note for note in notes)
+    assert model.summary_["samples"] < 610
+
+
+def test_numbered_columns_zoned_arrow_times_and_a_time_index_give_the_same_model(tables):
+    def fit(table, **columns):
+        data = dask.dataframe.from_pandas(table, npartitions=2)
+        return scldmd.dask.fit(estimator(), data, client="sync", **columns)
+
+    table = tables[0]
+    expected = fit(table, **COLUMNS)
+    numbered = table.rename(columns={"pos": 2, "vel": r"\theta", "force": 0, "time": 1})
+    found = fit(numbered, state=[2, r"\theta"], input=0, time=1)
+    assert found.state_names_ == ["2", r"\theta"]
+    assert_same(found, expected)
+    times = pd.Timestamp("2024-03-31 00:59:58Z") + pd.to_timedelta((table["time"] * 1e3).round(), "ms")
+    assert_same(
+        fit(table.assign(time=times.astype("timestamp[us, tz=Europe/Berlin][pyarrow]")), **COLUMNS),
+        expected,
+        1e-6,
+    )
+    assert_same(fit(table.set_index(times.rename(None)), state=["pos", "vel"], input="force"), expected, 1e-6)

@@ -33,6 +33,8 @@ pub enum RepairKind {
     CommentedOut,
     /// A row was merged with one of other signals at almost the same time.
     MergedRow,
+    /// A row without a measurement was left out, since any input in it is carried to the other rows.
+    SpareRow,
     /// An input kept its last value at a row between its own samples.
     HeldInput,
     /// An input was interpolated at a row between its own samples.
@@ -127,6 +129,11 @@ impl fmt::Display for Repair {
             RepairKind::MergedRow => write!(
                 f,
                 "merged {} into that of other signals at almost the same time",
+                of("row")
+            ),
+            RepairKind::SpareRow => write!(
+                f,
+                "passed over {} between the measurements, and carried any input there to them",
                 of("row")
             ),
             RepairKind::HeldInput => write!(

@@ -121,7 +121,7 @@ impl Heading {
     }
 }
 
-/// A name without a terminal's colour codes, and with a space for any other control character.
+/// A name without a terminal's colour codes, and with a space for any other control character but white space.
 pub(crate) fn plain_name(name: &str) -> String {
     let mut pieces = name.split("\x1b[");
     let first = pieces.next().unwrap_or_default();
@@ -131,8 +131,7 @@ pub(crate) fn plain_name(name: &str) -> String {
             .map_or(piece, |(_, rest)| rest)
     });
     let text: String = [first].into_iter().chain(after_code).collect();
-    text.replace("\r\n", " ")
-        .replace(char::is_control, " ")
+    text.replace(|c: char| c.is_control() && !c.is_ascii_whitespace(), " ")
         .trim()
         .to_owned()
 }

@@ -24,6 +24,11 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
     let search = RowSearch::new(settings, &data.dictionary, Stage::INITIALISE);
     let all = data.segments();
     let few = all.head(policy::SAMPLES_PER_STATE * blank.n().max(2));
+    // The straight lines that stand in for missing states would vouch for a linear input.
+    let is_filled_in = all
+        .windows
+        .iter()
+        .any(|window| !window.missing().is_empty());
     let mut best = Discretisation {
         hold: settings.hold.unwrap_or_else(|| likely_hold(all.states)),
         points: settings
@@ -38,7 +43,11 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
         .collect();
     let fits = search.grow(few, best, &empty, policy::ROUNDS)?;
 
-    if settings.hold.is_none() && blank.m() > 0 && !fits.iter().all(RowFit::is_exact) {
+    if settings.hold.is_none()
+        && blank.m() > 0
+        && !is_filled_in
+        && !fits.iter().all(RowFit::is_exact)
+    {
         best = choose(
             search,
             all,
@@ -67,7 +76,7 @@ pub(super) fn likely_hold(runs: &[Trajectory]) -> Hold {
         };
         let repeats = pairs().filter(|(a, b)| a == b).count();
         let total = pairs().count();
-        2 * repeats > total && repeats < total
+        repeats as f64 > policy::STEPPED * total as f64 && repeats < total
     };
     if (0..runs[0].input_count()).any(is_stepped) {
         Hold::Zero

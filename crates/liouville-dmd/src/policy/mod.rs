@@ -164,6 +164,8 @@ pub(crate) mod initial {
     pub(crate) const ROUNDS: usize = 2;
     /// Low orders suit noise and rough signals, and high ones exact data. The middle one is the default.
     pub(crate) const QUADRATURE_ORDERS: [usize; 3] = [4, 8, 12];
+    /// An input moves in steps if this share of its samples repeat the last. One held for two samples repeats half.
+    pub(crate) const STEPPED: f64 = 0.45;
     /// Another discretisation must gain this χ², which chance seldom does.
     pub(crate) const CLEAR_GAIN: f64 = 6.0;
 }

@@ -16,7 +16,7 @@ from ._errors import ExtrapolationWarning, NotFittedError, warn
 from ._files import Path, path_of
 from ._linearization import Linearization
 from ._params import Parameters
-from ._runs import Names, gather, sampled_inputs
+from ._runs import Names, gather, sampled_inputs, warn_of_clocks
 from ._scalars import text
 from ._settings import settings
 from ._simulation import deviations, simulate
@@ -70,18 +70,21 @@ class SCLDMD(Parameters):
 
     _fitted: _core.Model | None = None
 
-    def fit(self: _Self, x: Data, t: Data = None, u: Data = None) -> _Self:
+    def fit(self: _Self, x: Data, t: Data = None, u: Data = None, *, state: Data = None) -> _Self:
         """Fits one run or a list of runs. It releases the GIL, and returns on Ctrl-C.
 
         Args:
             x: The measured states: an array of shape (N, n), a data frame or a `Run`; or a list of those.
                 A frame's columns name the states, except those that `t` and `u` take. NaN is missing.
             t: The step, the N times, or the name of their column in `x`. Date-times and durations count in
-                seconds. For a list of runs, one for all or a list.
+                seconds. For a list of runs, one for all or a list. The default is a frame's index of times.
             u: The inputs: an array of shape (N, m) or (N,), a data frame, or the names of their columns in
-                `x`. For a list of runs, a list or the names.
+                `x`. A number, a dict of numbers or one row is constant. For a list of runs, a list or the names.
+            state: The columns of a frame that are the measured signals, or names for those of an array.
         """
-        runs, names = gather(x, t, u)
+        runs, names = gather(x, t, u, state=state)
+        if state is None:
+            warn_of_clocks(runs, names)
         return self._adopt(_core.fit(settings(self.get_params()), names, runs))
 
     def _adopt(self: _Self, model: _core.Model) -> _Self:

@@ -9,7 +9,7 @@ from . import _core
 from ._arrays import Data
 from ._errors import warn
 from ._runs import Names, Run
-from ._scalars import listed, real, text, whole
+from ._scalars import flag, listed, real, text, whole
 from ._times import step_of
 
 Path: TypeAlias = str | os.PathLike[str]
@@ -28,11 +28,15 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    header: int | str | None = None,
+    long: Sequence[str] | None = None,
+    join: bool = False,
+    hold: str | None = None,
 ) -> list[Run]:
-    """Reads runs from text, MATLAB, NumPy, Excel or Parquet files, as `scldmd fit` does.
+    """Reads runs from text, MATLAB, HDF5, NumPy, Excel or Parquet files, as `scldmd fit` does.
 
-    A missing measurement is NaN. A run is split at a missing input, a long gap or a step back in time. Each
-    gets a warning. A column is given by its name, or by its number from 1 as a string.
+    A missing measurement is NaN. Signals at different rates are aligned, and a run is split at a missing input, a
+    long gap or a step back in time. Each gets a warning. A column is given by its name, or by its number from 1 as a string.
 
     Args:
         files: One file or several.
@@ -46,12 +50,26 @@ def read(
         decimal: "point" or "comma", where a file leaves it open.
         encoding: The code page of a text file, such as "windows-1251".
         sheet: The sheet of a workbook.
+        header: The line of the columns' names, counted from 1, or "none".
+        long: For a file with one reading in each row, the columns of the signals' names and of their values.
+        join: Whether the files hold different signals of the same runs, to be matched by time.
+        hold: How an input is carried between its own samples: "smooth", "linear" or "zero".
     """
     names = layout(state, input, time, dt, run)
-    settings = options(rows=rows, max_gap=max_gap, decimal=decimal, encoding=encoding, sheet=sheet)
+    settings = options(
+        rows=rows,
+        max_gap=max_gap,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        header=header,
+        long=long,
+        hold=hold,
+    )
+    named = paths(files, "files")
     runs: list[Run] = []
-    for path in paths(files, "files"):
-        spelled, found, note = _core.read(path, None, names, settings)
+    for group in [named] if flag(join, "join") else [[path] for path in named]:
+        spelled, found, note = _core.read(group, None, names, settings)
         if note:
             warn(note)
         # Columns that were given by number take their names from the first file.
@@ -89,7 +107,16 @@ def layout(state: object, input: object, time: object, dt: Data, run: object) ->
 
 def options(**given: Any) -> dict[str, Any]:
     """The reader's options, in the form that the extension takes."""
-    checks = {"rows": _rows, "max_gap": real, "decimal": text, "encoding": text, "sheet": text}
+    checks = {
+        "rows": _rows,
+        "max_gap": real,
+        "decimal": text,
+        "encoding": text,
+        "sheet": text,
+        "header": _header,
+        "long": _pair,
+        "hold": text,
+    }
     if unknown := given.keys() - checks.keys():
         raise TypeError(f"there is no option {min(unknown)!r}; the reader has {list(checks)}")
     return {
@@ -102,3 +129,13 @@ def _rows(rows: object, name: str) -> tuple[int, int]:
         raise TypeError(f"{name} is {rows!r}, but must be a slice with no step, such as slice(100, 5000)")
     stop = sys.maxsize if rows.stop is None else rows.stop
     return whole(rows.start or 0, f"{name}.start"), whole(stop, f"{name}.stop")
+
+
+def _header(value: object, name: str) -> str:
+    return value if isinstance(value, str) else str(whole(value, name, 1))
+
+
+def _pair(value: object, name: str) -> tuple[str, str]:
+    if len(names := listed(value)) != 2:
+        raise ValueError(f"{name} is {value!r}, but must name two columns, such as ('tag', 'value')")
+    return text(names[0], name), text(names[1], name)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ._arrays import Array, Data, as_rows, column, columns, floats, labels, matched, names_of, numbered
-from ._scalars import listed
-from ._times import elapsed, is_step, step_of
+from ._errors import warn
+from ._scalars import listed, text
+from ._times import elapsed, is_clock, is_step, step_of, time_index
 
 Arrays = tuple[Array, Array, Array]
 
@@ -38,8 +39,8 @@ class Run:
     u: Array
     _names: Names
 
-    def __init__(self, x: Data, t: Data, u: Data = None) -> None:
-        (self.t, self.x, self.u), self._names = _convert(x, t, u, None, "")
+    def __init__(self, x: Data, t: Data = None, u: Data = None, *, state: Data = None) -> None:
+        (self.t, self.x, self.u), self._names = _convert(x, t, u, None, "", state)
 
     @classmethod
     def _of(cls, arrays: Arrays, names: Names) -> "Run":
@@ -52,22 +53,31 @@ class Run:
         return f"<Run of {len(self.t)} samples: states {states}, inputs {inputs}>"
 
 
-def gather(x: Data, t: Data, u: Data, known: Names | None = None) -> tuple[list[Arrays], Names]:
+def gather(
+    x: Data, t: Data, u: Data, known: Names | None = None, state: Data = None
+) -> tuple[list[Arrays], Names]:
     """One run or several, with the signals of a model, or else of the first run."""
     if not _is_several(x):
-        arrays, names = _convert(x, t, u, known, "")
+        arrays, names = _convert(x, t, u, known, "", state)
         return [arrays], names
     if not len(x):
         raise ValueError("x is empty; give at least one run")
     runs, steps, first = [], set(), None
     each = zip(x, _times_of_each(t, x), _inputs_of_each(u, x), strict=True)
     for index, (states, times, inputs) in enumerate(each):
-        arrays, names = _convert(states, times, inputs, known or first, f"[{index}]")
+        arrays, names = _convert(states, times, inputs, known or first, f"[{index}]", state)
         runs.append(arrays)
         steps.add(names.step)
         first = first or names
     assert first is not None
     return runs, first if len(steps) == 1 else first._replace(time=first.time or "t", step=None)
+
+
+def warn_of_clocks(runs: Sequence[Arrays], names: Names) -> None:
+    """A time column that nothing else claims becomes a state."""
+    for i, name in enumerate(names.states):
+        if all(is_clock(x[:, i], t) for t, x, _ in runs):
+            warn(f"state {name!r} rises as a clock does; give it as t, or name the states with state=")
 
 
 def _is_several(x: Data) -> bool:
@@ -95,7 +105,7 @@ def _times_of_each(t: Data, x: Data) -> Data:
 
 
 def _inputs_of_each(u: Data, x: Data) -> Data:
-    return [u] * len(x) if u is None or _is_names(u) else _one_each(u, x, "u")
+    return [u] * len(x) if u is None or _is_names(u) or is_step(u) else _one_each(u, x, "u")
 
 
 def _one_each(value: Data, x: Data, argument: str) -> Data:
@@ -106,20 +116,28 @@ def _one_each(value: Data, x: Data, argument: str) -> Data:
     return value
 
 
-def _convert(x: Data, t: Data, u: Data, known: Names | None, place: str) -> tuple[Arrays, Names]:
+def _convert(x: Data, t: Data, u: Data, known: Names | None, place: str, state: Data) -> tuple[Arrays, Names]:
     if isinstance(x, Run):
         if t is not None or u is not None:
             raise ValueError(f"x{place} is a Run, which has its own times and inputs; leave out t and u")
+        if state is not None:
+            raise ValueError(f"x{place} is a Run, which has its own states; leave out state")
         return _reorder(x, known, f"x{place}")
     found = labels(x) or []
     if known and known.run in found and len(set(np.asarray(x[known.run]).tolist())) > 1:
         raise ValueError(f"x{place} holds several values of {known.run!r}; pass a list, with one run in each")
     if known and t is None:
         t = known.time if known.time in found else known.step
+    if t is None or (isinstance(t, str) and t not in found):
+        index = time_index(x, t or (known.time if known else None))
+        index = time_index(x) if index is None and t is None else index
+        t = t if index is None else index
     if known and u is None and set(known.inputs) <= set(found):
         u = known.inputs
     if t is None:
-        raise ValueError("t is missing; give the step, the times, or the name of their column in x")
+        raise ValueError(
+            "t is missing; give the step, the times, or the name of their column in x, or give x an index of times"
+        )
 
     time = t if isinstance(t, str) else next(iter(names_of(t) or []), None)
     inputs = listed(u) if u is None or _is_names(u) else names_of(u)
@@ -130,11 +148,12 @@ def _convert(x: Data, t: Data, u: Data, known: Names | None, place: str) -> tupl
         }
         states, values = known.states, matched(rest or x, known.states, f"x{place}", gaps=True)
     else:
-        states = [name for name in names_of(x) or [] if name not in others]
+        states = [text(name, "state") for name in listed(state)]
+        states = states or [name for name in names_of(x) or [] if name not in others]
         if found and not states:
             raise ValueError(f"x{place} has only the columns {found}, which t and u take; add the states")
         values = columns(x, states, f"x{place}", gaps=True) if found else floats(x, f"x{place}", gaps=True)
-    values = as_rows(values, f"x{place}", width=len(known.states) if known else None)
+    values = as_rows(values, f"x{place}", width=len(states) or None)
     rows = len(values)
     if rows < 2 or not values.size:
         raise ValueError(f"x{place} has shape {values.shape}, but a run needs 2 or more rows and a column")
@@ -148,12 +167,18 @@ def _convert(x: Data, t: Data, u: Data, known: Names | None, place: str) -> tupl
     if u is None or _is_names(u):
         u = {name: column(x, name, f"x{place}") for name in listed(u)} or None
     if known:
-        inputs, driven = list(known.inputs), sampled_inputs(u, known.inputs, rows, f"u{place}")
+        inputs, driven = list(known.inputs), sampled_inputs(u, known.inputs, rows, f"u{place}", constant=True)
     elif u is None:
         driven = np.empty((rows, 0))
     else:
         driven = columns(u, inputs, f"u{place}") if inputs and labels(u) else floats(u, f"u{place}")
-        driven = as_rows(driven, f"u{place}", rows)
+        # One number, a dict of numbers or one row is a constant for the whole run.
+        is_constant = (
+            driven.ndim == 0
+            or (driven.ndim == 1 and labels(u) is not None)
+            or (driven.shape in ((1,), (1, driven.size)))
+        )
+        driven = np.tile(driven, (rows, 1)) if is_constant else as_rows(driven, f"u{place}", rows)
     states, inputs = states or numbered("x", values.shape[1]), inputs or numbered("u", driven.shape[1])
     return (times, values, driven), Names(states, inputs, (time or "t") if step is None else None, step, None)
 

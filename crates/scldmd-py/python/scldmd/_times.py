@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from ._arrays import Array, Data
 from ._scalars import real
 
+# Over a few samples, or to within a few percent, any smooth signal is straight.
+_LEAST_CLOCK, _CLOCK_TOLERANCE = 10, 0.002
+
 
 def is_step(t: Data) -> bool:
     return getattr(t, "ndim", None) == 0 or not hasattr(t, "__len__")
@@ -31,7 +34,25 @@ def step_of(t: Data, argument: str) -> float:
 def stamps(t: Data) -> NDArray[Any]:
     """Times as a NumPy array of their own type. Zoned date-times become UTC."""
     dtype: Any = getattr(t, "dtype", None)
+    if hasattr(dtype, "pyarrow_dtype") and dtype.kind in "mM":
+        return np.asarray(t.array.__arrow_array__().to_numpy())
     return np.asarray(t, dtype=dtype.base if getattr(dtype, "tz", None) else None)
+
+
+def time_index(x: Data, name: str | None = None) -> Data:
+    """A frame's index if it has this name; or without one, if it holds times and not just row numbers."""
+    index = getattr(x, "index", None)
+    kind = getattr(getattr(index, "dtype", None), "kind", "O")
+    is_wanted = kind in "fmM" if name is None else getattr(index, "name", None) == name
+    return index if is_wanted else None
+
+
+def is_clock(values: Array, times: Array) -> bool:
+    """Whether a signal rises in proportion to the time, to within a step, which allows for jitter and rounding."""
+    if len(values) < _LEAST_CLOCK or not np.all(np.diff(values) >= 0) or values[-1] == values[0]:
+        return False
+    share = (values - values[0]) / (values[-1] - values[0])
+    return bool(np.abs(share - times / times[-1]).max() < min(1 / len(values), _CLOCK_TOLERANCE))
 
 
 def elapsed(t: Data, rows: int | None, argument: str, *, jumps: bool = False) -> tuple[Array, float]:

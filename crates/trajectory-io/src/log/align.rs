@@ -10,7 +10,7 @@ use super::{Log, Purpose, Sample};
 use crate::Reader;
 use crate::summary::RepairKind;
 
-/// Rows within this share of the fastest signal's step are one instant. Steps then differ by less than the factor of 20
+/// Rows within this share of the fastest signal's step are one instant, stamped as each message arrived. Steps then differ by less than the factor of 20
 /// at which a run is split.
 const SAME_INSTANT: f64 = 0.06;
 /// Between two samples that are at most this many of their usual steps apart, none is absent.
@@ -65,7 +65,13 @@ impl Log {
         let paces: Vec<_> = (0..width)
             .map(|place| self.pace(&stretches, place, combined))
             .collect();
-        if !paces.iter().any(|pace| pace.is_own) {
+        // Where a missing state splits the run, the pace of the sensors changes nothing.
+        let first = if reader.keeps_missing || combined {
+            0
+        } else {
+            self.layout.states.len()
+        };
+        if !paces[first..].iter().any(|pace| pace.is_own) {
             return;
         }
         let carrier = |(place, pace): (usize, &Pace)| {
@@ -218,7 +224,7 @@ impl Log {
     }
 
     /// Drops the rows without a measurement whose inputs can be told from the other rows.
-    fn thin(&self, stretch: &mut Stretch, paces: &[Pace], carriers: &[Option<Carrier>]) {
+    fn thin(&mut self, stretch: &mut Stretch, paces: &[Pace], carriers: &[Option<Carrier>]) {
         let states = self.layout.states.len();
         let sensors = paces[..states]
             .iter()
@@ -249,7 +255,12 @@ impl Log {
             .iter()
             .copied()
             .zip(stretch.times.iter().copied());
-        (stretch.samples, stretch.times) = rows.filter(|(sample, _)| is_needed(sample)).unzip();
+        let (needed, spare): (Vec<_>, Vec<_>) = rows.partition(|(sample, _)| is_needed(sample));
+        if let Some((first, _)) = spare.first() {
+            self.repairs
+                .add_many(RepairKind::SpareRow, first.position, None, spare.len());
+        }
+        (stretch.samples, stretch.times) = needed.into_iter().unzip();
     }
 
     /// Fills in the inputs, and for a fit drops the rows at either end that one of them does not reach.
@@ -268,9 +279,6 @@ impl Log {
                     if cell.is_nan() {
                         filled += 1;
                         first.get_or_insert(stretch.samples[row].position);
-                    }
-                    // A step that was merged into a slightly earlier row stays there.
-                    if cell.is_nan() || carrier.hold != Hold::Zero {
                         *cell = value;
                     }
                 },

@@ -16,14 +16,30 @@ use crate::{assert_refused, first_states, read, seeded, source};
 
 const A: [f64; 5] = [1.5, 2.5, 3.5, 4.5, 5.5];
 
-fn fixture(name: &str) -> PathBuf {
+pub(crate) fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("tests/files/fixtures")
         .join(name)
 }
 
-fn open(name: &str, time: &str, states: &[&str]) -> Result<Dataset, Error> {
+pub(crate) fn open(name: &str, time: &str, states: &[&str]) -> Result<Dataset, Error> {
     Reader::new().trajectories([fixture(name)], &Layout::new(states, Clock::column(time)))
+}
+
+/// `second` is the length of one in the file's unit.
+pub(crate) fn assert_is_the_log(name: &str, time: &str, states: [&str; 3], second: f64) {
+    let data = open(name, time, &states).unwrap_or_else(|error| panic!("{error}"));
+    let run = &data.trajectories()[0];
+    assert_eq!(
+        run.times(),
+        [0.0, 0.25, 0.5, 0.75, 1.0].map(|t| t * second),
+        "{name}"
+    );
+    assert_eq!(
+        (run.state(0), run.state(4)),
+        (&[1.5, -1.0, -2.0][..], &[5.5, -5.0, 300.0][..]),
+        "{name}"
+    );
 }
 
 #[test]
@@ -45,18 +61,7 @@ fn every_format_gives_the_same_log() {
         ("zstd.parquet", "t", ["a", "b", "u"], 1.0),
         ("log.xlsx", "t", ["a", "b", "u"], 1.0),
     ] {
-        let data = open(name, time, &states).unwrap_or_else(|error| panic!("{error}"));
-        let run = &data.trajectories()[0];
-        assert_eq!(
-            run.times(),
-            [0.0, 0.25, 0.5, 0.75, 1.0].map(|t| t * second),
-            "{name}"
-        );
-        assert_eq!(
-            (run.state(0), run.state(4)),
-            (&[1.5, -1.0, -2.0][..], &[5.5, -5.0, 300.0][..]),
-            "{name}"
-        );
+        assert_is_the_log(name, time, states, second);
     }
 }
 
@@ -235,7 +240,13 @@ fn a_declared_size_beyond_the_limit_is_refused_at_once() {
     );
 }
 
-const DAMAGED: [&str; 7] = [
+const DAMAGED: [&str; 13] = [
+    "v4.mat",
+    "modelica.mat",
+    "v73.mat",
+    "frame.h5",
+    "durations.parquet",
+    "signals.mat",
     "plain.mat",
     "compressed.mat",
     "matrix.npy",

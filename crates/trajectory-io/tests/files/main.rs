@@ -1,6 +1,9 @@
 //! Files as people save them, read through the public API.
 
+mod alignment;
 mod binary;
+mod headers;
+mod instruments;
 mod output;
 mod properties;
 mod simulation;

@@ -1,6 +1,6 @@
 use proptest::prelude::*;
 use proptest::sample::select;
-use trajectory_io::{Clock, Layout, Reader};
+use trajectory_io::{Clock, Header, Layout, Reader};
 
 use crate::{first_states, read, seeded, source, timed};
 
@@ -83,11 +83,35 @@ proptest! {
         let stepped = Layout::new(["1"], Clock::Step(1e308)).with_optional_run("2");
         for layout in [Layout::new(["2"], Clock::column("1")), stepped] {
             let _ = read(&*text, &layout);
+let driven = layout.clone().with_inputs(["3"]);
+let _ = reader.clone().keep_missing(true).long("2", "3").trajectories([source(&*text)], &layout);
+let _ = reader.clone().header(Header::Line(warmup + 1)).scenarios(source(&*text), &driven, warmup);
+let _ = read(format!("LabVIEW Measurement,\nX_Columns,No\nX_Value,x,u\n{text}"), &driven);
             let _ = reader.scenarios(source(&*text), &layout, warmup);
         }
     }
 
     #[test]
+fn alignment_never_alters_or_invents_a_measurement(
+    rows in prop::collection::vec((select(&[0, 1, 1, 30, 50, 50, 50, 3000, -70][..]), 0..8_u8), 2..60),
+) {
+    // Each reading is its row's number.
+    let (mut text, mut time) = ("t,x,y,u\n".to_owned(), 0);
+    for (k, &(step, filled)) in rows.iter().enumerate() {
+        time += step;
+        let cells = [1, 2, 4].map(|bit| if filled & bit == 0 { String::new() } else { k.to_string() });
+        text += &format!("{time},{}\n", cells.join(","));
+    }
+    let (reader, layout) = (Reader::new().keep_missing(true), Layout::new(["x", "y"], Clock::column("t")).with_inputs(["u"]));
+    let _ = reader.scenarios(source(&*text), &layout, 2);
+    for run in reader.trajectories([source(text)], &layout).iter().flat_map(|data| data.trajectories()) {
+        let readings: Vec<f64> = run.measurements().row(0).iter().copied().filter(|x| !x.is_nan()).collect();
+        prop_assert!(readings.is_sorted_by(|a, b| a < b));
+        prop_assert!(readings.iter().all(|&x| x.fract() == 0.0 && rows[x as usize].1 & 1 == 1));
+    }
+}
+
+#[test]
     fn no_bytes_panic(bytes in prop::collection::vec(any::<u8>(), 0..200)) {
         let _ = Reader::new().describe(source(bytes));
     }

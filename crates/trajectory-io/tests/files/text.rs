@@ -3,7 +3,7 @@ use trajectory_io::{Clock, ColumnKind, Decimal, ErrorKind, Layout, Reader};
 use crate::{assert_refused, first_states, read, source, timed};
 
 #[track_caller]
-fn check(content: impl Into<Vec<u8>>, [t, x, u]: [&str; 3]) {
+pub(crate) fn check(content: impl Into<Vec<u8>>, [t, x, u]: [&str; 3]) {
     let content = content.into();
     let shown = String::from_utf8_lossy(&content).into_owned();
     let layout = Layout::new([x], Clock::column(t)).with_inputs([u]);
@@ -161,7 +161,7 @@ fn errors_name_the_place_and_the_cause() {
             "line 4 (data row 2): 'sum' marks",
         ),
         (
-            "t,x,y\n0,bad,bad\n1,2,3\n2,3,4\n",
+            "t,x,y\n0,odd,odd\n1,2,3\n2,3,4\n",
             Value,
             "(data row 0), column 'x'",
         ),

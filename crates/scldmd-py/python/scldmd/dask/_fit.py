@@ -48,12 +48,12 @@ def fit(
             partitions; or a bag of `Run`.
         state: The columns of the states, as for `scldmd.read`. An array's go by number from 0.
         input: The columns of the inputs.
-        time: The column of the times, which may be a frame's index.
+        time: The column of the times, which may be a frame's index. An index of times is the default.
         dt: The time between rows, if no column holds it.
         run: A column each of whose values marks one run.
         sample_size: About how many samples the basis is chosen on, besides the stretches with extremes.
         client: A `distributed.Client`. The default is Dask's current scheduler.
-        **reading: The other options of `scldmd.read`. A frame or an array takes only `max_gap`.
+        **reading: The other options of `scldmd.read`, except `join`. A frame or an array takes only `max_gap`.
     """
     if not isinstance(estimator, SCLDMD):
         raise TypeError(f"estimator is a {type(estimator).__name__}, but must be an SCLDMD, such as SCLDMD()")
@@ -67,9 +67,13 @@ def fit(
     survey, *tails = compute(
         _tree(_merge_surveys, [pair[0] for pair in pairs]), *(pair[1] for pair in pairs), scheduler=client
     )
-    if survey is None:
-        raise ValueError("data has no run of two usable rows within one partition; check it, or repartition")
-    for note in survey.notes:
+    notes = survey.notes + [f"and so on in {survey.more} more parts"] * (survey.more > 0)
+    if survey.names is None or survey.sampler is None:
+        causes = "".join(f"\n{note}" for note in notes)
+        raise ValueError(
+            f"data has no run of two usable rows within one partition; check it, or repartition{causes}"
+        )
+    for note in notes:
         warn(note)
     extras = (estimator.delay, estimator.shape, estimator.equations)
     if estimator.measured or estimator.method == "sparse" or any(given is not None for given in extras):
@@ -86,31 +90,34 @@ def fit(
 
 
 class _Survey(NamedTuple):
-    names: Names
-    sampler: Sampler
+    """The names and the sampler are None until some part has a run."""
+
+    names: Names | None
+    sampler: Sampler | None
     sample: Sample
     notes: list[str]
+    more: int = 0
+    """The notes that are left out."""
 
 
 def _survey(
     load: Loader, params: dict[str, Any], size: int, count: int, source: Any, index: int
-) -> tuple[_Survey | None, pd.DataFrame | None]:
+) -> tuple[_Survey, pd.DataFrame | None]:
     part = load(source, index, None, 0)
+    notes = [part.note] if part.note else []
     if part.names is None or not part.runs:
-        return None, part.tail
+        return _Survey(None, None, Sample([], []), notes), part.tail
     chosen = settings(params)
     sampler = Sampler(size, count, chosen["order"], _core.checked_angles(chosen, part.names))
-    return _Survey(
-        part.names, sampler, sampler.take(index, part.runs), [part.note] if part.note else []
-    ), part.tail
+    return _Survey(part.names, sampler, sampler.take(index, part.runs), notes), part.tail
 
 
-def _merge_surveys(*surveys: _Survey | None) -> _Survey | None:
-    found = [survey for survey in surveys if survey is not None]
-    if not found:
-        return None
-    notes = [note for survey in found for note in survey.notes][:_MOST_NOTES]
-    return found[0]._replace(sample=found[0].sampler.merge([survey.sample for survey in found]), notes=notes)
+def _merge_surveys(*surveys: _Survey) -> _Survey:
+    first = next((survey for survey in surveys if survey.sampler), surveys[0])
+    sample = first.sampler.merge([survey.sample for survey in surveys]) if first.sampler else first.sample
+    notes = [note for survey in surveys for note in survey.notes]
+    more = sum(survey.more for survey in surveys) + len(notes[_MOST_NOTES:])
+    return first._replace(sample=sample, notes=notes[:_MOST_NOTES], more=more)
 
 
 def _rows_before(tails: Sequence[pd.DataFrame | None]) -> list[pd.DataFrame | None]:

@@ -43,7 +43,7 @@ class _Files:
     options: dict[str, Any]
 
     def __call__(self, path: str, index: int, before: pd.DataFrame | None, order: int) -> Part:
-        names, runs, note = _core.read(path, None, self.names, self.options)
+        names, runs, note = _core.read([path], None, self.names, self.options)
         return Part(runs, Names(*names), note)
 
 
@@ -63,13 +63,21 @@ class _Frames:
             frame = pd.concat([before if run else before.tail(order), frame])
         if len(frame) < 2:
             return Part([], None, None, tail)
-        fields = {str(name): self._values(frame[name], index) for name in frame.columns}
+        fields = {_spelled(name): self._values(frame[name], index) for name in frame.columns}
         records = np.empty(len(frame), dtype=[(name, values.dtype) for name, values in fields.items()])
         for name, values in fields.items():
             records[name] = values
         content = io.BytesIO()
         np.save(content, records, allow_pickle=False)
-        _, runs, note = _core.read(f"partition {index}", content.getvalue(), self.names, self.options)
+        states, inputs, time, step, run = self.names
+        names = Names(
+            [*map(_spelled, states)],
+            [*map(_spelled, inputs)],
+            time and _spelled(time),
+            step,
+            run and _spelled(run),
+        )
+        _, runs, note = _core.read([f"partition {index}"], content.getvalue(), names, self.options)
         return Part(runs, self.names, note, tail)
 
     def _values(self, series: "pd.Series[Any]", index: int) -> NDArray[Any]:
@@ -83,6 +91,11 @@ class _Frames:
                 f"partition {index}: column {series.name!r} holds {series.dtype}; convert it to numbers"
             )
         return series.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _spelled(name: str) -> str:
+    """A name that the reader cannot take for a column's number."""
+    return f"no. {name}" if name.isdigit() else name
 
 
 def _load_runs(runs: Sequence[Run], index: int, before: pd.DataFrame | None, order: int) -> Part:
@@ -111,15 +124,26 @@ def parts(
         files = [os.path.abspath(path) for path in paths(data, "data")]
         return files, _Files(layout(state, input, time, dt, run), options(**reading))
 
+    if time is None and dt is None and data.index.dtype.kind in "fmM":
+        time = data.index.name or "t"
+        data = data.map_partitions(pd.DataFrame.rename_axis, time)
+    if time is not None and time not in data.columns and time == data.index.name:
+        data = data.reset_index()
+    data = data.rename(columns={name: str(name) for name in data.columns})
+    state, input, (time, run) = (
+        [_label(name) for name in listed(given)] for given in (state, input, [time, run])
+    )
     names, settings = layout(state, input, time, dt, run), options(**reading)
     if unused := reading.keys() - {"max_gap"}:
         raise ValueError(f"{min(unused)} is for files, but data is a Dask collection; leave it out")
-    if names.time is not None and names.time not in data.columns and names.time == data.index.name:
-        data = data.reset_index()
     used = [name for name in (*names.states, *names.inputs, names.time, names.run) if name is not None]
     for name in used:
         column(dict.fromkeys(map(str, data.columns)), name, "data")
     return data[list(dict.fromkeys(used))].to_delayed(), _Frames(names, settings)
+
+
+def _label(name: object) -> object:
+    return str(name) if isinstance(name, int | np.integer) else name
 
 
 def _as_frame(array: Any, state: Any, input: Any, time: Any, run: Any) -> tuple[Any, ...]:

@@ -262,21 +262,25 @@ impl Catalogue {
         );
 
         // `U(:, r)` may be the input of the run `X(:, :, r)`.
-        let as_runs = match &runs[..] {
-            [only]
-                if self.schema.format == Format::Mat && self.sizes.is_stacked(longest, count) =>
-            {
-                let run = |k: usize| Matrix {
-                    offset: only.offset + k * only.channels.stride,
-                    channels: SINGLE,
-                    ..only.clone()
-                };
-                self.runs
-                    .push((name.clone(), (0..count).map(run).collect()));
-                Some(Rc::from(&*name))
-            }
-            _ => None,
-        };
+        let is_stacked =
+            |(samples, runs): &(Axis, Axis)| self.sizes.is_stacked(samples.len, runs.len);
+        let mut as_runs = None;
+        if let ([only], Format::Mat) = (&runs[..], self.schema.format)
+            && let Some((samples, each)) =
+                [(only.samples, only.channels), (only.channels, only.samples)]
+                    .into_iter()
+                    .find(is_stacked)
+        {
+            let run = |k: usize| Matrix {
+                offset: only.offset + k * each.stride,
+                samples,
+                channels: SINGLE,
+                ..only.clone()
+            };
+            self.runs
+                .push((name.clone(), (0..each.len).map(run).collect()));
+            as_runs = Some(Rc::from(&*name));
+        }
         let (runs, mut columns) = (Rc::<[Matrix]>::from(runs), Vec::new());
         for index in 0..count {
             let address = if count == 1 || name.is_empty() {

@@ -8,7 +8,8 @@ use std::str::FromStr;
 
 use self::numbers::Verdict;
 pub(super) use self::repeats::Repeats;
-pub(super) use self::row::{HeadRow, settings};
+pub(super) use self::row::HeadRow;
+use self::row::settings;
 use super::units;
 use crate::cell::Class;
 use crate::error::{Error, ErrorKind, Result};

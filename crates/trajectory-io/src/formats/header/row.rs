@@ -92,7 +92,7 @@ impl<'a> HeadRow<'a> {
 }
 
 /// Marks the rows that are like `name,value`: text, and then one value, or several if the text is new.
-pub(crate) fn settings<'r, 'a: 'r>(rows: impl Iterator<Item = &'r HeadRow<'a>>) -> Vec<bool> {
+pub(super) fn settings<'r, 'a: 'r>(rows: impl Iterator<Item = &'r HeadRow<'a>>) -> Vec<bool> {
     let mut seen = HashSet::new();
     let is_setting = |row: &HeadRow<'a>| {
         let values = row

@@ -4,7 +4,7 @@ use super::marked;
 use super::records::{Delimiter, Mark, Records};
 use crate::cell::{Cell, Class};
 use crate::error::{Error, ErrorKind, Result};
-use crate::formats::header::{HeadRow, Header, Shape, settings};
+use crate::formats::header::{HeadRow, Header, Shape};
 use crate::number::{MarkVotes, NumberStyle};
 
 /// In order of preference, where two explain the file equally well.
@@ -35,44 +35,60 @@ pub(super) fn sniff(text: &str, header: Option<Header>) -> Result<Reading<'_>> {
     let mut before = Records::new(text, Delimiter::None, Mark::START);
     while before.at.line < Header::first_line(header) && before.next(&mut Vec::new())?.is_some() {}
     let read = |delimiter, lines| Reading::new(text, before.at, delimiter, lines, header);
-    let mut best: Option<([usize; 2], Reading<'_>)> = None;
+    let mut best = None;
     for lines in HEAD_LINES {
         let whole_lines = read(Delimiter::None, lines)?;
-        let head = &text.as_bytes()[..whole_lines.end.offset];
-        let mut whole_lines = Some(whole_lines);
-        best = None;
+        let head = &text.as_bytes()[before.at.offset..whole_lines.end.offset];
+        let (mut whole_lines, mut readings) = (Some(whole_lines), Vec::new());
         for delimiter in DELIMITERS {
-            let reading = match delimiter {
+            readings.extend(match delimiter {
                 Delimiter::Byte(byte) if !head.contains(&byte) => None,
                 Delimiter::Spaces if !head.contains(&b' ') && !head.contains(&b'\t') => None,
                 Delimiter::None => whole_lines.take(),
                 _ => Some(read(delimiter, lines)?).filter(Reading::has_columns),
-            };
-            if let Some((score, reading)) =
-                reading.map(|reading| (reading.score(lines > HEAD_LINES[0]), reading))
-                && best.as_ref().is_none_or(|(best, _)| score > *best)
-            {
-                best = Some((score, reading));
-            }
+            });
         }
+        best = likeliest(readings);
         if best
             .as_ref()
-            .is_some_and(|(_, reading)| reading.is_settled(text))
+            .is_some_and(|reading| reading.is_settled(text))
         {
             break;
         }
     }
-    best.iter()
-        .try_for_each(|(_, reading)| reading.shape.check())?;
-    let found = best
-        .map(|(_, reading)| reading)
-        .filter(|it| it.shape.header.is_some() || it.shape.filled > 0);
+    best.iter().try_for_each(|reading| reading.shape.check())?;
+    let found = best.filter(|it| it.shape.header.is_some() || it.shape.filled > 0);
     found.ok_or_else(|| {
         Error::new(
             ErrorKind::NoData,
             "the file holds no table; it is empty or all comments",
         )
     })
+}
+
+/// The reading that explains the most, unless that is a list of settings, below which another finds a table.
+fn likeliest(mut readings: Vec<Reading<'_>>) -> Option<Reading<'_>> {
+    let best = |among: Vec<usize>| {
+        among
+            .into_iter()
+            .rev()
+            .max_by_key(|&k| readings[k].score(0))
+    };
+    let usual = best((0..readings.len()).collect())?;
+    let is_below = |&k: &usize| {
+        let (other, usual) = (&readings[k], &readings[usual]);
+        let (line, mut above) = (
+            other.start.line,
+            usual.data().filter(|row| row.filled() > 0),
+        );
+        line > usual.start.line
+            && other.is_named()
+            && other.shape.filled > 1
+            && other.score(line) > 4 * usual.score(line)
+            && above.all(|row| row.line >= line || row.has(Class::Text, 0))
+    };
+    let chosen = best((0..readings.len()).filter(is_below).collect()).unwrap_or(usual);
+    Some(readings.swap_remove(chosen))
 }
 
 impl<'a> Reading<'a> {
@@ -142,43 +158,38 @@ impl<'a> Reading<'a> {
     /// Whether a longer head could not change the reading: the data is not just the settings above it.
     fn is_settled(&self, text: &str) -> bool {
         let is_data = |row: &&HeadRow<'_>| row.classes.contains(&Class::Value);
-        let is_setting = settings(self.data().filter(is_data));
-        let samples = is_setting
+        let opens_with_text = |row: &HeadRow<'_>| {
+            row.classes.iter().find(|&&class| class != Class::Missing) == Some(&Class::Text)
+        };
+        let rows: Vec<_> = self.data().filter(is_data).collect();
+        let samples = rows
             .iter()
             .rev()
-            .take_while(|&&is_setting| !is_setting)
+            .take_while(|row| !opens_with_text(row))
             .count();
         self.end.offset == text.len() || samples >= 10
     }
 
-    /// The length of text that is explained as values, doubled if a header names them all. Where the head may be
-    /// `mostly_settings`, the same length without them comes first.
-    fn score(&self, mostly_settings: bool) -> [usize; 2] {
+    fn is_named(&self) -> bool {
+        self.shape
+            .header
+            .is_some_and(|k| self.head[k].cells.len() >= self.shape.filled)
+    }
+
+    /// The length of text from a line on that is explained as values, doubled if a header names them all.
+    fn score(&self, line: usize) -> usize {
         // Spaces also split a remark such as "trial 3", which must not count in their favour.
         let is_regular = |row: &&HeadRow<'_>| {
             self.delimiter != Delimiter::Spaces || row.filled() == self.shape.filled
         };
-        let rows = || self.data().filter(is_regular);
-        let mut explained = [0; 2];
-        for (row, is_setting) in rows().zip(settings(rows())) {
-            let values = row
-                .cells
-                .iter()
-                .zip(&row.classes)
-                .filter(|&(_, &class)| class == Class::Value);
-            let length: usize = values.map(|(cell, _)| cell.text().len() + 1).sum();
-            explained[0] += if mostly_settings && !is_setting {
-                length
-            } else {
-                0
-            };
-            explained[1] += length;
-        }
-        let named = self
-            .shape
-            .header
-            .is_some_and(|k| self.head[k].cells.len() >= self.shape.filled);
-        [explained[0], explained[1] + 1].map(|length| length * if named { 2 } else { 1 })
+        let rows = self
+            .data()
+            .filter(|row| row.line >= line)
+            .filter(is_regular);
+        let cells = rows.flat_map(|row| row.cells.iter().zip(&row.classes));
+        let values = cells.filter(|&(_, &class)| class == Class::Value);
+        let explained: usize = values.map(|(cell, _)| cell.text().len() + 1).sum();
+        (explained + 1) * if self.is_named() { 2 } else { 1 }
     }
 
     pub(super) fn number_style(&self, text: &str) -> Result<NumberStyle> {
