@@ -7,6 +7,7 @@ mod equations;
 mod estimator;
 mod everyday;
 mod files;
+mod filter;
 mod hidden;
 mod hidden_files;
 mod laws;

@@ -57,9 +57,11 @@ pub use decomposition::Decomposition;
 pub use equations::Parameter;
 pub use error::{Error, Result};
 pub use export::{ExportTarget, Notation};
+#[doc(hidden)]
+pub use model::{Correlation, Pair, Responses};
 pub use model::{
     Deviations, Evaluator, Feedback, HeldBack, Linearization, Method, Model, Score, Simulation,
-    Stop, Summary, Validation, Validator,
+    StateFilter, Stop, Summary, Validation, Validator,
 };
 pub use occupation::{Hold, Quadrature, Trajectory};
 pub use ode::StopReason;

@@ -14,7 +14,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use commands::{
-    columns, equations, export, field, fit, inspect, linearize, simulate, spectrum, validate,
+    columns, equations, estimate, export, field, fit, inspect, linearize, simulate, spectrum,
+    validate,
 };
 
 /// Learns a continuous-time model x' = f(x) + g(x)u from logs of states and inputs.
@@ -36,6 +37,7 @@ enum Command {
     Equations(equations::Args),
     Validate(validate::Args),
     Simulate(simulate::Args),
+    Estimate(estimate::Args),
     Field(field::Args),
     Linearize(linearize::Args),
     Spectrum(Box<spectrum::Args>),
@@ -50,6 +52,7 @@ fn main() -> ExitCode {
         Command::Equations(args) => args.run(),
         Command::Validate(args) => args.run(),
         Command::Simulate(args) => args.run(),
+        Command::Estimate(args) => args.run(),
         Command::Field(args) => args.run(),
         Command::Linearize(args) => args.run(),
         Command::Spectrum(args) => args.run(),

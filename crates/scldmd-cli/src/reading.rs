@@ -53,6 +53,15 @@ impl ReadArgs {
     }
 }
 
+/// The one file of a command that gives a line for each row, or the files that are joined into it.
+pub(crate) fn one_source(files: &[PathBuf], join: bool) -> Outcome<Source> {
+    match files {
+        [file] => Ok(Source::from(file)),
+        files if join => Ok(Source::joined(files)),
+        _ => usage("name one file, or give --join if these hold signals of the same runs"),
+    }
+}
+
 /// The rule that carries a log's inputs for a model, if it is not left to the data.
 pub(crate) fn hold_for(model: &Model) -> Option<Hold> {
     Some(model.hold()).filter(|&hold| hold == Hold::Zero)
@@ -195,7 +204,7 @@ impl ColumnArgs {
                  --time or --dt; `scldmd columns FILE` lists the columns",
             );
         };
-        let layout = Layout::new(signals, clock).with_inputs(&self.input);
+        let layout = Layout::new(rejoined(signals), clock).with_inputs(rejoined(&self.input));
         Ok(self.run.iter().fold(layout, Layout::with_run))
     }
 
@@ -207,16 +216,35 @@ impl ColumnArgs {
             .time()
             .map_or(Clock::Step(columns.dt().unwrap_or(1.0)), Clock::column);
         let layout = Layout::new(
-            renamed(flag, signals, columns.states())?,
+            renamed(flag, &rejoined(signals), columns.states())?,
             self.clock().unwrap_or(stored),
         )
-        .with_inputs(renamed("--input", &self.input, columns.inputs())?);
+        .with_inputs(renamed(
+            "--input",
+            &rejoined(&self.input),
+            columns.inputs(),
+        )?);
         Ok(match (&self.run, columns.run()) {
             (Some(run), _) => layout.with_run(run),
             (None, Some(run)) => layout.with_optional_run(run),
             (None, None) => layout,
         })
     }
+}
+
+/// Undoes the split at a comma within brackets, as in Modelica's `b[1,2]`.
+fn rejoined(pieces: &[String]) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for piece in pieces {
+        let is_open = |name: &str| name.rfind('[') > name.rfind(']');
+        match names.last_mut() {
+            Some(last) if is_open(last) && piece.starts_with(|c: char| c.is_ascii_digit()) => {
+                *last += &format!(",{piece}")
+            }
+            _ => names.push(piece.clone()),
+        }
+    }
+    names
 }
 
 /// The columns that a flag names in place of a model's own, or else those.

@@ -559,3 +559,35 @@ fn signals_in_other_rows_and_files_give_the_same_model() {
         2
     );
 }
+
+#[test]
+fn estimate_fills_in_a_state_that_is_never_read() {
+    let folder = Folder::fitted();
+    folder.write(
+        "gaps.csv",
+        &format!(
+            "t,p,v,u\n{}",
+            log(300, |_, t, [x, _], u| format!("{t},{x},,{u}"))
+        ),
+    );
+    let printed = folder.run(
+        "estimate model.json gaps.csv --disturbance=2 --covariance",
+        "",
+    );
+    let lines: Vec<&str> = printed.out.lines().collect();
+    assert!(
+        lines[0].starts_with("t,p,v,d_u,")
+            && lines[0].contains("std_v")
+            && lines[0].contains("cov_p_v"),
+        "{}",
+        printed.err
+    );
+    let v: f64 = lines[300].split(',').nth(2).unwrap().parse().unwrap();
+    assert!((v - motion(299.0 / 20.0)[1]).abs() < 0.01, "{v}");
+    assert_eq!(
+        folder
+            .run("estimate model.json gaps.csv --disturbance=0", "")
+            .status,
+        2
+    );
+}

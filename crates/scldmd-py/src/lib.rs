@@ -5,6 +5,7 @@ mod convert;
 mod decomposition;
 mod error;
 mod files;
+mod filter;
 mod fit;
 mod job;
 mod model;
@@ -20,9 +21,11 @@ mod _core {
     #[pymodule_export]
     use crate::files::{read, write};
     #[pymodule_export]
+    use crate::filter::StateFilter;
+    #[pymodule_export]
     use crate::fit::{accumulate, checked_angles, finish, fit, merge, plan};
     #[pymodule_export]
-    use crate::model::Model;
+    use crate::model::{Model, correlations};
 
     #[pymodule_export]
     use crate::spectrum::Spectrum;

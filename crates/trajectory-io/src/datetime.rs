@@ -56,9 +56,40 @@ pub(crate) fn midnight(year: u32, month: u32, day: u32) -> Option<i128> {
     Some(day.duration_since(date(1970, 1, 1)).as_nanos())
 }
 
+/// A way to spell a date and a time as one number.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Compact {
+    /// The power of ten that takes it to YYYYMMDDhhmmss, and the century if that is left out.
+    shift: i32,
+    century: i128,
+    /// The seconds in its last digit.
+    pub(crate) unit: f64,
+}
+
+impl Compact {
+    /// To the second, the millisecond, the minute and the day, and to the second with a year of two digits.
+    pub(crate) const ALL: [Self; 5] = [
+        Self::new(0, 0, 1.0),
+        Self::new(-3, 0, 1e-3),
+        Self::new(2, 0, 60.0),
+        Self::new(6, 0, 86_400.0),
+        Self::new(0, 20, 1.0),
+    ];
+
+    const fn new(shift: i32, century: i128, unit: f64) -> Self {
+        Self {
+            shift,
+            century,
+            unit,
+        }
+    }
+}
+
 /// The seconds since 1970 that a number such as 20240131123005.25 spells.
-pub(crate) fn compact(number: Exact) -> Option<Exact> {
-    let digits = number.scaled_to(-9)?;
+pub(crate) fn compact(number: Exact, form: Compact) -> Option<Exact> {
+    let digits = number
+        .scaled_to(-9 - form.shift)?
+        .checked_add(form.century * 10_i128.pow(21))?;
     let part = |below: u32, size: i128| (digits / NANOS / 10_i128.pow(below) % size) as u32;
     let (hours, minutes, seconds) = (part(4, 100), part(2, 100), part(0, 100));
     if !(1970..2100).contains(&(digits / NANOS / 10_i128.pow(10)))
@@ -107,6 +138,7 @@ fn day(cursor: &mut Cursor<'_>) -> Option<[Option<i128>; 3]> {
     let year_first = year(first).and_then(|year| midnight(year, second, third.0));
     Some(match (first.1, third.1) {
         (4, 1..=2) => [year_first; 3],
+        (2, 2) if named_month.is_some() => [day_first, day_first, year_first],
         (1..=2, 2 | 4) if named_month.is_some() || separator == "." => [day_first; 3],
         (1..=2, 4) => [day_first, month_first, None],
         (1..=2, 2) => [day_first, month_first, year_first],

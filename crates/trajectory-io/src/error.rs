@@ -64,6 +64,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn and(mut self, more: &str) -> Self {
+        self.0.message += more;
+        self
+    }
+
     pub(crate) fn at(mut self, position: Position) -> Self {
         self.0.position = Some(position);
         self

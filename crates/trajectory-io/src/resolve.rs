@@ -11,6 +11,8 @@ pub(crate) enum Digits {
     Number,
     /// The label in a row that did not give the columns their names.
     Alias,
+    /// Either, as under `x-axis,1,2` above a row of units.
+    Unclear,
 }
 
 impl Digits {
@@ -28,6 +30,9 @@ impl Digits {
                 && index(headings, name).is_none()
                 && headings.iter().all(|heading| heading.name != name)
         };
+        let is_mixed = headings
+            .first()
+            .is_some_and(|first| first.aliases.iter().any(|alias| !is_digits(alias)));
         if headings.iter().any(is_numbered)
             && (time.is_some_and(is_only_alias) || names.any(is_only_alias))
         {
@@ -38,11 +43,23 @@ impl Digits {
                 .is_some_and(|first| !is_digits(&first.name))
         {
             Self::Number
+        } else if is_mixed
+            && headings.iter().enumerate().any(|(k, heading)| {
+                heading
+                    .aliases
+                    .iter()
+                    .any(|alias| index(headings, alias).is_some_and(|other| other != k))
+            })
+        {
+            Self::Unclear
         } else {
             Self::Name
         }
     }
 }
+
+/// Finds the columns that have a name which passes a test.
+type Search<'a> = dyn Fn(&dyn Fn(&str) -> bool) -> Option<(String, Vec<usize>)> + 'a;
 
 /// The name to keep, and the columns that answer to `wanted` at the strictest reading that finds any.
 pub(crate) fn resolve(
@@ -85,7 +102,7 @@ pub(crate) fn resolve(
         k.map(at)
     };
     let (lower, folded) = (wanted.to_lowercase(), fold(wanted));
-    let loosely = |find: &dyn Fn(&dyn Fn(&str) -> bool) -> Option<(String, Vec<usize>)>| {
+    let loosely = |find: &Search| {
         find(&|name| split_unit(name).is_some_and(|(bare, _)| bare == wanted))
             .or_else(|| find(&|name| fold(name) == folded))
             .or_else(|| {
@@ -131,7 +148,7 @@ fn index(headings: &[Heading], number: &str) -> Option<usize> {
         .filter(|&k| k < headings.len())
 }
 
-fn is_digits(name: &str) -> bool {
+pub(crate) fn is_digits(name: &str) -> bool {
     name.parse::<u32>().is_ok()
 }
 

@@ -6,7 +6,7 @@ use crate::cell::Cell;
 use crate::error::{Error, ErrorKind, Result, list, quote};
 use crate::exact::Exact;
 use crate::number::NumberStyle;
-use crate::resolve::{Digits, resolve};
+use crate::resolve::{Digits, is_digits, resolve};
 use crate::status::is_status;
 use crate::table::{Row, Skipped, Table, Visitor};
 use crate::time::{Kind, TimeColumn};
@@ -148,6 +148,13 @@ impl<'t> Selection<'t> {
     }
 
     fn field(&mut self, name: &str) -> Result<Field> {
+        if self.digits == Digits::Unclear && is_digits(name) {
+            let message = format!(
+                "{} may be a column's number, or its name in the header; give --header the line whose names you mean",
+                quote(name)
+            );
+            return Err(Error::new(ErrorKind::Ambiguous, message));
+        }
         self.optional(name).ok_or_else(|| {
             let schema = self.table.schema();
             let is_wanted =
@@ -170,6 +177,12 @@ impl<'t> Selection<'t> {
                 .filter(|used| !used.starts_with("UTF") && !names.is_ascii())
             {
                 message += &format!(" (read as {guess}; if they look wrong, give --encoding)");
+            }
+            if let Some(line) = schema
+                .header_line
+                .filter(|&line| line > 1 || schema.skipped_lines > 0)
+            {
+                message += &format!(" (from line {line}; --header names another)");
             }
             Error::new(ErrorKind::MissingColumn, message)
         })

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::cell::Cell;
-use crate::datetime::{self, Moment};
+use crate::datetime::{self, Compact, Moment};
 use crate::error::{Error, ErrorKind, Result, quote};
 use crate::exact::Exact;
 use crate::number::{Decimal, NumberStyle, Plain, Unreadable};
@@ -46,8 +46,8 @@ pub(crate) struct TimeColumn<'t> {
     pub(crate) kind: Option<Kind>,
     /// Settled when the first date that needs it is met.
     order: Option<usize>,
-    /// Whether the numbers are dates such as 20240131123005. Settled at the first.
-    is_compact: Option<bool>,
+    /// How the numbers spell dates, if they do. Settled at the first.
+    compact: Option<Option<Compact>>,
 }
 
 impl<'t> TimeColumn<'t> {
@@ -59,7 +59,7 @@ impl<'t> TimeColumn<'t> {
             style: table.schema().numbers,
             kind: None,
             order: None,
-            is_compact: None,
+            compact: None,
         }
     }
 
@@ -88,10 +88,10 @@ impl<'t> TimeColumn<'t> {
             return Ok(Some((time, Kind::Local)));
         }
         match number(cell, self.style) {
-            Some(time) if self.is_compact(time)? => {
-                Ok(datetime::compact(time).map(|time| (time, Kind::Local)))
-            }
-            Some(time) => Ok(Some((time, Kind::Number))),
+            Some(time) => Ok(match self.compact(time)? {
+                Some(form) => datetime::compact(time, form).map(|time| (time, Kind::Local)),
+                None => Some((time, Kind::Number)),
+            }),
             None => self.interpret_other(cell),
         }
     }
@@ -124,22 +124,33 @@ impl<'t> TimeColumn<'t> {
         Ok(Some((Exact::new(nanos.ok_or_else(unreadable)?, -9), kind)))
     }
 
-    /// Whether every number in the column spells a date and a time, which as numbers would jump at each minute.
+    /// The form in which every number in the column spells a date. Fewer or more digits than 14 could be a count, so they
+    /// must also jump where a date does, as from the 31st to the 1st.
     #[inline]
-    fn is_compact(&mut self, time: Exact) -> Result<bool> {
-        if let Some(known) = self.is_compact {
+    fn compact(&mut self, first: Exact) -> Result<Option<Compact>> {
+        if let Some(known) = self.compact {
             return Ok(known);
         }
-        let mut all = datetime::compact(time).is_some();
-        if all {
+        let mut found = None;
+        for form in Compact::ALL {
+            let Some(start) = datetime::compact(first, form).filter(|_| found.is_none()) else {
+                continue;
+            };
+            let (mut all, mut jumps) = (true, form == Compact::ALL[0]);
             self.table
                 .scan(&[self.column], self.rows.clone(), &mut |row| {
-                    all &= number(&row.cells[0], self.style)
-                        .is_none_or(|time| datetime::compact(time).is_some());
+                    if let Some(time) = number(&row.cells[0], self.style) {
+                        let date = datetime::compact(time, form);
+                        all &= date.is_some();
+                        jumps |= date.is_some_and(|date| {
+                            (date.since(start) / form.unit - time.since(first)).abs() > 1.0
+                        });
+                    }
                     Ok(())
                 })?;
+            found = (all && jumps).then_some(form);
         }
-        Ok(*self.is_compact.insert(all))
+        Ok(*self.compact.insert(found))
     }
 
     /// Decides from the whole column whether the day, the month or the year comes first. An order must fit every row.

@@ -43,7 +43,14 @@ pub(super) fn header(model: &Model, formulas: Formulas, name: &str) -> Result<St
         .map(|(i, &y)| (format!("y[{i}]"), y))
         .collect();
     let (output, p) = (block(&graph, &readings, "=")?, outputs.len());
-    let legend = legend(model);
+    let columns: Vec<_> = (0..n)
+        .map(|j| graph.derivatives(&outputs, Variable::State(j)))
+        .collect();
+    let slopes: Vec<_> = (0..p * n)
+        .map(|k| (format!("c[{k}]"), columns[k % n][k / n]))
+        .collect();
+    let output_jacobian = block(&graph, &slopes, "=")?;
+    let (legend, filter) = (legend(model), super::c_filter::source(model, name)?);
     // With a checksum in the guard, two models of one name clash, where the second would silently vanish.
     let guard = format!(
         "SCLDMD_{name}_{:08X}",
@@ -57,6 +64,7 @@ pub(super) fn header(model: &Model, formulas: Formulas, name: &str) -> Result<St
 #ifndef {guard}
 #define {guard}
 
+#include <float.h>
 #include <math.h>
 
 enum {{ {name}_states = {n}, {name}_inputs = {m}, {name}_outputs = {p} }};
@@ -86,6 +94,15 @@ static inline void {name}_output(const double *x, const double *u, double *y)
 {output}    }}
 }}
 
+/* Writes c = d y / dx ({p} by {n}), row after row. */
+static inline void {name}_output_jacobian(const double *x, const double *u, double *c)
+{{
+    (void)x;
+    (void)u;
+    {{
+{output_jacobian}    }}
+}}
+
 /* Advances x in place by the time dt under a constant u, in this many classical Runge-Kutta steps. */
 static inline void {name}_step(double *x, const double *u, double dt, int steps)
 {{
@@ -102,7 +119,7 @@ static inline void {name}_step(double *x, const double *u, double dt, int steps)
         for (int i = 0; i < {n}; ++i) x[i] += h / 6.0 * (k1[i] + 2.0 * (k2[i] + k3[i]) + k4[i]);
     }}
 }}
-
+{filter}
 #endif
 "
     ))
@@ -193,7 +210,9 @@ fn legend(model: &Model) -> String {
         });
     let input = |(i, (name, delay)): (usize, (&String, &f64))| {
         let late = if *delay > 0.0 {
-            format!(" as it was {delay:?} time units ago; the caller applies this dead time")
+            format!(
+                " as it was {delay:?} time units  ago; only the filter applies this dead time itself"
+            )
         } else {
             String::new()
         };
@@ -215,7 +234,7 @@ fn legend(model: &Model) -> String {
 }
 
 /// The text without whatever could end a comment, open one, splice a line or start a trigraph.
-fn inert(text: &str) -> String {
+pub(super) fn inert(text: &str) -> String {
     let safe = |c: char| c.is_alphanumeric() || " _-+.,:;/()[]%^'=#".contains(c);
     text.chars()
         .map(|c| {

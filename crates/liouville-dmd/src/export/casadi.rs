@@ -2,6 +2,7 @@
 
 use super::formulas::Formulas;
 use crate::expression::{Graph, Node, Syntax, ZERO, literal};
+use crate::model::Design;
 use crate::{Model, Result};
 
 const SYNTAX: Syntax = Syntax {
@@ -39,21 +40,44 @@ pub(super) fn module(model: &Model, formulas: &Formulas, name: &str) -> Result<S
     );
     let ranges: Vec<[f64; 2]> = model.state_ranges().into_iter().map(Into::into).collect();
     let (ranges, angles) = (rows(ranges.iter().map(|range| &range[..]))?, model.angles());
+    let disturbances = Design::of(model).disturbances(model, None);
+    let disturbed = strings(
+        &disturbances
+            .iter()
+            .map(|own| own.name.clone())
+            .collect::<Vec<_>>(),
+    );
+    let effects = |count: usize, entry: &dyn Fn(usize, usize) -> f64| {
+        let lines: Vec<Vec<f64>> = (0..count)
+            .map(|i| (0..disturbances.len()).map(|k| entry(i, k)).collect())
+            .collect();
+        rows(lines.iter().map(Vec::as_slice))
+    };
+    let on_rates = effects(n, &|i, k| disturbances[k].on_rates[i])?;
+    let on_outputs = effects(p, &|i, k| disturbances[k].on_outputs[i])?;
     Ok(format!(
         r#""""The model xdot = f(x) + g(x) u, written by scldmd."""
+
+import math
 
 import casadi as ca
 
 STATES = {states}
 INPUTS = {inputs}
 OUTPUTS = {outputs}
-# The dead time of each input. Every function here takes the input as it was that long ago.
+# The dead time of each input. Only delayed_step and delayed_input apply it.
 DELAYS = {delays:?}
 # Which states are angles, in radians.
 ANGLES = {angles:?}
 # The least and greatest value of each state in the training data.
 STATE_RANGES = [
 {ranges}]
+# The signal that each constant disturbance d of the state filter adds to. Its effects are E d on xdot and G d on y.
+DISTURBANCES = {disturbed}
+_E = [
+{on_rates}]
+_G = [
+{on_outputs}]
 {tables}
 
 def _column(values, size, what):
@@ -67,31 +91,63 @@ def _column(values, size, what):
     return ca.vec(values)
 
 
-def rhs(x, u=()):
-    """The derivative, as a column. x and u are SX, MX or numbers."""
+def _disturbed(values, effects, d):
+    if d is None or not DISTURBANCES:
+        return values
+    return values + ca.mtimes(ca.DM(effects), _column(d, len(DISTURBANCES), "d"))
+
+
+def rhs(x, u=(), d=None):
+    """The derivative, as a column. x, u and d are SX, MX or numbers."""
     x = ca.vertsplit(_column(x, {n}, "x"))
     u = ca.vertsplit(_column(u, {m}, "u"))
     xdot = [0.0] * {n}
-{body}    return ca.vertcat(*xdot)
+{body}    return _disturbed(ca.vertcat(*xdot), _E, d)
 
 
-def output(x, u=()):
+def output(x, u=(), d=None):
     """The measured signals, as a column."""
     x = ca.vertsplit(_column(x, {n}, "x"))
     u = ca.vertsplit(_column(u, {m}, "u"))
     y = [0.0] * {p}
-{readings}    return ca.vertcat(*y)
+{readings}    return _disturbed(ca.vertcat(*y), _G, d)
 
 
-def step(x, u, dt, steps=1):
+def step(x, u, dt, steps=1, d=None):
     """The state after the time dt under a constant u, by this many classical Runge-Kutta steps."""
     x, h = _column(x, {n}, "x"), dt / steps
     for _ in range(steps):
-        k1 = rhs(x, u)
-        k2 = rhs(x + h / 2 * k1, u)
-        k3 = rhs(x + h / 2 * k2, u)
-        k4 = rhs(x + h * k3, u)
+        k1 = rhs(x, u, d)
+        k2 = rhs(x + h / 2 * k1, u, d)
+        k3 = rhs(x + h / 2 * k2, u, d)
+        k4 = rhs(x + h * k3, u, d)
         x = x + h / 6 * (k1 + 2 * (k2 + k3) + k4)
+    return x
+
+
+def _lags(dt, elapsed):
+    """For each input, how many samples ago the value was set that acts this long after a sample."""
+    return [math.ceil((delay - elapsed) / dt - {slack:?}) for delay in DELAYS]
+
+
+def history_length(dt):
+    """How many inputs delayed_step needs, the present one included, if they are set every dt."""
+    return 1 + max(_lags(dt, 0), default=0)
+
+
+def delayed_input(history, dt, elapsed=0):
+    """The inputs that act this long after a sample. history lists the input that is set then, and the earlier ones."""
+    if len(history) < history_length(dt):
+        raise ValueError(f"history has {{len(history)}} inputs, but the dead time needs {{history_length(dt)}}")
+    return [_column(history[max(lag, 0)], {m}, "u")[j] for j, lag in enumerate(_lags(dt, elapsed))]
+
+
+def delayed_step(x, history, dt, steps=1, d=None):
+    """The state at the next sample, with the dead time. It takes these steps between each two jumps of the input."""
+    jumps = sorted({{0, dt, *(delay % dt for delay in DELAYS)}})
+    for start, end in zip(jumps, jumps[1:]):
+        if end - start > {slack:?} * dt:
+            x = step(x, delayed_input(history, dt, start), end - start, steps, d)
     return x
 
 
@@ -100,6 +156,7 @@ def function(symbol=ca.{symbol}):
     x, u = symbol.sym("x", {n}), symbol.sym("u", {m})
     return ca.Function("{name}_rhs", [x, u], [symbol(rhs(x, u))], ["x", "u"], ["xdot"])
 "#,
+        slack = crate::policy::state_filter::SLACK,
         symbol = if formulas.sums.is_empty() { "SX" } else { "MX" },
     ))
 }

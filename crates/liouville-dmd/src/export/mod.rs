@@ -1,6 +1,7 @@
 //! A model as source code or as equations. `formulas` writes ẋ once, as an expression graph, and each target prints that.
 
 mod c;
+mod c_filter;
 mod casadi;
 mod equations;
 mod formulas;
@@ -20,16 +21,17 @@ const LONGEST_NAME: usize = 40;
 #[non_exhaustive]
 pub enum ExportTarget {
     /// A C99 header, also valid C++, that allocates nothing and needs only libm. It defines
-    /// `<name>_rhs`, `<name>_jacobians`, `<name>_output` and the fixed-step integrator `<name>_step`.
+    /// `<name>_rhs`, `<name>_jacobians`, `<name>_output`, the fixed-step integrator `<name>_step`, and `<name>_filter`,
+    /// which is the model's [`StateFilter`](crate::StateFilter).
     C,
     /// A Python module that needs only CasADi. Its `rhs`, `output` and `step` take SX, MX or numbers, and its
-    /// `function` builds a `casadi.Function`.
+    /// `function` builds a `casadi.Function`. Its `delayed_step` applies the dead time.
     Casadi,
 }
 
 impl Model {
     /// The source code of ẋ = f(x) + g(x)u, in the model's own units. `name` prefixes the C functions,
-    /// or names the `casadi.Function`. The code states any [dead time](Self::delays), which its caller applies.
+    /// or names the `casadi.Function`. Functions of one instant take each input as it was a [dead time](Self::delays) ago.
     ///
     /// ```
     /// use liouville_dmd::{ExportTarget, Paper, Trajectory, nalgebra::DMatrix, rkhs_kernels::Linear};

@@ -1,31 +1,37 @@
 //! The fitted model, which both methods yield.
 
 mod bands;
+mod correlation;
 mod coverage;
 mod equilibria;
 mod evaluator;
 mod feedback;
 mod file;
+mod filter;
 mod laws;
 mod linearize;
 mod posterior;
+mod responses;
 mod simulate;
-
 mod summary;
 mod svd;
 mod validate;
 mod warmup;
 
 pub use bands::Deviations;
+pub use correlation::Correlation;
 pub(crate) use coverage::Coverage;
 pub use evaluator::Evaluator;
 pub use feedback::Feedback;
 pub(crate) use file::{read_message, write_message};
+pub(crate) use filter::Design;
+pub use filter::StateFilter;
 pub use linearize::Linearization;
 use nalgebra::{DMatrix, DVector};
 use occupation::Hold;
 pub(crate) use posterior::Posterior;
 use rayon::prelude::*;
+pub use responses::{Pair, Responses};
 use rkhs_kernels::slices::vectorised;
 pub use simulate::{Simulation, Stop};
 

@@ -117,6 +117,7 @@ impl Summary {
     }
 }
 
+/// What the model is and how well it predicts. The alternate form, `{:#}`, adds how it was fitted.
 impl fmt::Display for Model {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (summary, measured, states) =
@@ -131,6 +132,7 @@ impl fmt::Display for Model {
         };
         let numbers =
             |values: &[f64]| by_state(values.iter().map(|value| format!("{value:.2e}")).collect());
+        let is_detailed = f.alternate();
         let mut line = |label: &str, text: String| {
             if text.is_empty() {
                 Ok(())
@@ -266,6 +268,27 @@ impl fmt::Display for Model {
                 line("kernel", summary.kernels.join(", "))?;
             }
         }
+        if let Some(HeldBack {
+            horizon,
+            nrmse,
+            linear_nrmse,
+            default_nrmse,
+        }) = &summary.held_back
+        {
+            line(
+                "held back",
+                format!(
+                    "normalised RMSE {}, in free runs of {horizon} samples",
+                    numbers(nrmse)
+                ),
+            )?;
+            line("linear model", numbers(linear_nrmse))?;
+            line("default model", numbers(default_nrmse))?;
+        }
+        line("sensor noise", numbers(&summary.sensor_noise))?;
+        if !is_detailed {
+            return Ok(());
+        }
         let equation = |(name, scales): (&String, &Vec<Option<f64>>)| {
             let along = states
                 .iter()
@@ -316,25 +339,8 @@ impl fmt::Display for Model {
             },
             summary.quadrature.clone(),
         )?;
-        line("sensor noise", numbers(&summary.sensor_noise))?;
+
         line("process noise", numbers(&summary.process_noise))?;
-        if let Some(HeldBack {
-            horizon,
-            nrmse,
-            linear_nrmse,
-            default_nrmse,
-        }) = &summary.held_back
-        {
-            line(
-                "held back",
-                format!(
-                    "normalised RMSE {}, in free runs of {horizon} samples",
-                    numbers(nrmse)
-                ),
-            )?;
-            line("linear model", numbers(linear_nrmse))?;
-            line("default model", numbers(default_nrmse))?;
-        }
         Ok(())
     }
 }

@@ -442,5 +442,8 @@ pub(crate) mod diagnosis {
     };
 }
 
+mod control;
 pub(crate) mod formulas;
 pub(crate) mod hidden;
+
+pub(crate) use control::{responses, state_filter};

@@ -170,7 +170,16 @@ impl Args {
             .warnings
             .iter()
             .for_each(|warning| say("warning", describe(warning)));
-        super::print(model)
+        let file = self.output.display();
+        let next = if model.summary().warnings.is_empty() {
+            ""
+        } else {
+            "see to the warnings; then "
+        };
+        super::print(format_args!(
+            "{model}{:<15}{next}test it on another log: scldmd validate {file} LOG --report report.html",
+            "next"
+        ))
     }
 
     fn settings(&self) -> Settings {

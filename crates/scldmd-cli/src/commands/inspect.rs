@@ -68,7 +68,7 @@ impl Args {
         let ranges: Vec<String> = ranges
             .map(|(name, (low, high))| format!("{name} {} to {}", low as f32, high as f32))
             .collect();
-        let mut text = format!("{model}data range     {}\n", ranges.join(", "));
+        let mut text = format!("{model:#}data range     {}\n", ranges.join(", "));
         if svd.is_some() {
             text += &format!("singular vals  {}\n", leading(values));
         }

@@ -2,11 +2,13 @@
 
 pub(crate) mod columns;
 pub(crate) mod equations;
+pub(crate) mod estimate;
 pub(crate) mod export;
 pub(crate) mod field;
 pub(crate) mod fit;
 pub(crate) mod inspect;
 pub(crate) mod linearize;
+mod series;
 pub(crate) mod simulate;
 pub(crate) mod spectrum;
 pub(crate) mod validate;

@@ -2,12 +2,12 @@ use std::path::PathBuf;
 
 use liouville_dmd::nalgebra::DMatrix;
 use liouville_dmd::{Deviations, Error, Feedback, Model, Simulation};
-use trajectory_io::{Clock, CsvWriter, ErrorKind, Layout, Reader, Scenario, Source};
+use trajectory_io::{ErrorKind, Layout, Reader, Scenario, Source};
 
-use crate::failure::{Failure, Outcome, say, usage};
+use crate::failure::{Failure, Outcome, say};
 use crate::feedback::FeedbackArgs;
 use crate::files;
-use crate::reading::{ColumnArgs, ReadArgs, hold_for};
+use crate::reading::{ColumnArgs, ReadArgs, hold_for, one_source};
 use crate::values;
 
 /// Print the response to the inputs in a file, as CSV with one row for each of its rows
@@ -40,15 +40,7 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Outcome {
-        let source = match &self.files[..] {
-            [file] => Source::from(file),
-            files if self.join => Source::joined(files),
-            _ => {
-                return usage(
-                    "simulate takes one file; give --join if these hold signals of the same runs",
-                );
-            }
-        };
+        let source = one_source(&self.files, self.join)?;
         let file = source.name().to_owned();
         let model = files::load(&self.model)?;
         let (layout, states) = (self.columns.layout_for(&model)?, model.state_names());
@@ -260,65 +252,31 @@ fn print(
     if responses[0].deviations.is_some() {
         states.extend(states.clone().iter().map(|name| format!("std_{name}")));
     }
-    let unused = |name: &str| {
-        std::iter::successors(Some(name.to_owned()), |name| Some(format!("{name}_")))
-            .find(|name| !states.contains(name))
-    };
-    let time = if let Clock::Column(name) = layout.clock() {
-        model.columns().time().unwrap_or(name)
-    } else {
-        "t"
-    };
-    let applied = model
-        .columns()
-        .inputs()
-        .iter()
-        .filter(|_| responses[0].applied.is_some());
-    let run = scenarios[0]
-        .run()
-        .and_then(|_| unused(layout.run().unwrap_or("run")));
-    let mut csv = CsvWriter::new(
-        std::io::stdout().lock(),
-        unused(time)
-            .iter()
-            .chain(&states)
-            .chain(applied)
-            .chain(&run),
-    )?;
-
-    let mut lines = Vec::new();
-    for (scenario, response) in scenarios.iter().zip(responses) {
-        let reached = scenario
-            .rows()
-            .iter()
-            .zip(scenario.time_labels())
-            .take(response.simulation.states().ncols());
-        lines.extend(
-            reached
-                .enumerate()
-                .map(|(k, (row, time))| (row, time, k, scenario, response)),
-        );
+    if responses[0].applied.is_some() {
+        states.extend_from_slice(model.columns().inputs());
     }
-    lines.sort_by_key(|line| line.0);
-    for (_, time, k, scenario, response) in lines {
-        csv.text(time)?;
-        let values = (response.simulation.outputs(), response.simulation.states());
-        let deviations = response
-            .deviations
-            .as_ref()
-            .map(|all| (all.outputs(), all.states()));
-        for (outputs, states) in [values].into_iter().chain(deviations) {
-            csv.numbers(outputs.column(k).iter().copied())?
-                .numbers(others.iter().map(|&i| states[(i, k)]))?;
+    let line = |run: usize, k: usize| {
+        let Response {
+            simulation,
+            applied,
+            deviations,
+        } = &responses[run];
+        if k >= simulation.states().ncols() {
+            return None;
         }
-        if let Some(applied) = &response.applied {
-            csv.numbers(applied.column(k).iter().copied())?;
+        let deviations = deviations.as_ref().map(|all| (all.outputs(), all.states()));
+        let mut line = Vec::new();
+        for (outputs, states) in [(simulation.outputs(), simulation.states())]
+            .into_iter()
+            .chain(deviations)
+        {
+            line.extend(outputs.column(k).iter());
+            line.extend(others.iter().map(|&i| states[(i, k)]));
         }
-        if run.is_some() {
-            csv.text(scenario.run().unwrap_or_default())?;
-        }
-        csv.end_row()?;
-    }
-    drop(csv.finish()?);
-    Ok(())
+        applied
+            .iter()
+            .for_each(|applied| line.extend(applied.column(k).iter()));
+        Some(line)
+    };
+    super::series::print(model, layout, scenarios, &states, line)
 }

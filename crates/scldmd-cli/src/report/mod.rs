@@ -4,6 +4,7 @@ mod bands;
 mod equations;
 mod horizon;
 mod html;
+mod responses;
 mod runs;
 mod shapes;
 mod slices;
@@ -51,6 +52,8 @@ impl Report<'_> {
         equations::add_to(&mut page, self.model)?;
         runs::add_to(&mut page, self)?;
         horizon::add_to(&mut page, self)?;
+        responses::add_correlations(&mut page, self)?;
+        responses::add_responses(&mut page, self.model)?;
         shapes::add_to(&mut page, self.model)?;
         if files::has_field(self.model) {
             slices::add_to(&mut page, self.model)?;
@@ -63,7 +66,7 @@ impl Report<'_> {
         page.section(
             "Settings",
             "",
-            &format!("<pre>{}</pre>", escape(&self.model.to_string())),
+            &format!("<pre>{}</pre>", escape(&format!("{:#}", self.model))),
         );
         Ok(page.finish())
     }

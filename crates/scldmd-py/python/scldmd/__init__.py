@@ -9,6 +9,7 @@ from ._equations import Equations, Parameter
 from ._errors import ExtrapolationWarning, NotFittedError, SCLDMDWarning, SimulationError
 from ._estimator import SCLDMD
 from ._files import read
+from ._filter import StateFilter
 from ._linearization import Linearization
 from ._runs import Run
 from ._spectrum import Spectrum, spectrum
@@ -26,6 +27,7 @@ __all__ = [
     "SCLDMDWarning",
     "SimulationError",
     "Spectrum",
+    "StateFilter",
     "Validation",
     "__version__",
     "read",

@@ -14,12 +14,14 @@ from ._decomposition import Decomposition
 from ._equations import Equations, Parameter
 from ._errors import ExtrapolationWarning, NotFittedError, warn
 from ._files import Path, path_of
+from ._filter import StateFilter
 from ._linearization import Linearization
 from ._params import Parameters
 from ._runs import Names, gather, sampled_inputs, warn_of_clocks
 from ._scalars import text
 from ._settings import settings
 from ._simulation import deviations, simulate
+from ._times import step_of
 from ._validation import Validation, validate
 
 _Self = TypeVar("_Self", bound="SCLDMD")
@@ -77,7 +79,7 @@ class SCLDMD(Parameters):
             x: The measured states: an array of shape (N, n), a data frame or a `Run`; or a list of those.
                 A frame's columns name the states, except those that `t` and `u` take. NaN is missing.
             t: The step, the N times, or the name of their column in `x`. Date-times and durations count in
-                seconds. For a list of runs, one for all or a list. The default is a frame's index of times.
+                seconds. For a list of runs, one for all or a list. The default is an index of times.
             u: The inputs: an array of shape (N, m) or (N,), a data frame, or the names of their columns in
                 `x`. A number, a dict of numbers or one row is constant. For a list of runs, a list or the names.
             state: The columns of a frame that are the measured signals, or names for those of an array.
@@ -130,7 +132,7 @@ class SCLDMD(Parameters):
 
     @property
     def summary_(self) -> dict[str, Any]:
-        """What the fit chose and found. `print(model)` shows it."""
+        """What the fit chose and found. `print(model)` shows the main parts."""
         summary: dict[str, Any] = json.loads(self._model.summary_json())
         return summary
 
@@ -268,6 +270,17 @@ class SCLDMD(Parameters):
             return -np.inf
         varied = found.r2[np.isfinite(found.r2)]
         return float(varied.mean()) if varied.size else np.nan
+
+    def state_filter(self, disturbance: Data = False) -> StateFilter:
+        """A Kalman filter that estimates the state from the measurements, one sample at a time.
+
+        Args:
+            disturbance: True also estimates a constant disturbance for each measured signal, as offset-free
+                control needs. So does a time, in about which a change is then followed.
+        """
+        if isinstance(disturbance, bool | np.bool_):
+            return StateFilter(self._model, bool(disturbance), None)
+        return StateFilter(self._model, True, step_of(disturbance, "disturbance"))
 
     def linearize(self, x: Data, u: Data = None) -> Linearization:
         """The linear model about a state and an input, which is zero by default."""

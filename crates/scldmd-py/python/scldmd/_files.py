@@ -35,8 +35,10 @@ def read(
 ) -> list[Run]:
     """Reads runs from text, MATLAB, HDF5, NumPy, Excel or Parquet files, as `scldmd fit` does.
 
-    A missing measurement is NaN. Signals at different rates are aligned, and a run is split at a missing input, a
-    long gap or a step back in time. Each gets a warning. A column is given by its name, or by its number from 1 as a string.
+    A missing measurement is NaN. Signals at different rates are aligned, and a run is split at a missing
+    input, a long gap or a step back in time. Each gets a warning.
+
+    A column is given by its name, or by its number from 1 as a string.
 
     Args:
         files: One file or several.

@@ -135,9 +135,7 @@ def _convert(x: Data, t: Data, u: Data, known: Names | None, place: str, state: 
     if known and u is None and set(known.inputs) <= set(found):
         u = known.inputs
     if t is None:
-        raise ValueError(
-            "t is missing; give the step, the times, or the name of their column in x, or give x an index of times"
-        )
+        raise ValueError("t is missing; give the step, the times, or the name of their column or index in x")
 
     time = t if isinstance(t, str) else next(iter(names_of(t) or []), None)
     inputs = listed(u) if u is None or _is_names(u) else names_of(u)

@@ -48,7 +48,7 @@ def time_index(x: Data, name: str | None = None) -> Data:
 
 
 def is_clock(values: Array, times: Array) -> bool:
-    """Whether a signal rises in proportion to the time, to within a step, which allows for jitter and rounding."""
+    """Whether a signal rises in proportion to the time, but for some jitter and rounding."""
     if len(values) < _LEAST_CLOCK or not np.all(np.diff(values) >= 0) or values[-1] == values[0]:
         return False
     share = (values - values[0]) / (values[-1] - values[0])

@@ -18,6 +18,7 @@ use crate::convert::{
 };
 use crate::decomposition::Decomposition;
 use crate::error::{Result, invalid};
+use crate::filter::StateFilter;
 use crate::job::{self, Threads};
 
 /// RMSE, NRMSE and R² by state; each run's errors; RMSE by lead; the stops; whether the coverage was left.
@@ -278,6 +279,20 @@ impl Model {
         ))
     }
 
+    fn state_filter(&self, disturbance: bool, time: Option<f64>) -> Result<StateFilter> {
+        let filter = self.0.state_filter();
+        Ok(StateFilter(match time {
+            Some(time) => filter.with_disturbance_time(time)?,
+            None if disturbance => filter.with_disturbance(),
+            None => filter,
+        }))
+    }
+
+    /// As JSON.
+    fn responses(&self, at: Option<(Vec<f64>, Vec<f64>)>) -> Result<String> {
+        json(&self.0.responses(at)?)
+    }
+
     fn linearize<'py>(
         &self,
         py: Python<'py>,
@@ -347,4 +362,25 @@ impl Model {
         };
         Ok(self.0.export(target, name)?)
     }
+}
+
+/// For each output, its errors against themselves and then against each input, as JSON.
+#[pyfunction]
+pub(crate) fn correlations(errors: Vec<RowsIn<'_>>, runs: Vec<RunIn<'_>>) -> Result<String> {
+    let (errors, runs): (Vec<_>, _) = (
+        errors.iter().map(columns_from).collect(),
+        trajectories(&runs)?,
+    );
+    if !errors
+        .iter()
+        .map(|errors| errors.shape())
+        .eq(runs.iter().map(|run| run.states().shape()))
+    {
+        return Err(invalid("the errors are not those of the runs"));
+    }
+    json(&liouville_dmd::Correlation::of(&errors, &runs))
+}
+
+fn json(value: &impl serde::Serialize) -> Result<String> {
+    serde_json::to_string(value).map_err(|error| invalid(error.to_string()))
 }

@@ -56,19 +56,32 @@ impl Walk {
 
     fn members(&mut self, group: &Group, depth: usize) -> Result<Members> {
         let mut members = Vec::new();
-        let datasets = group.iter_datasets().map_err(|cause| self.failed(cause))?;
+        let datasets = group.iter_datasets().map_err(|_| {
+super::unsupported("a group is damaged, or holds a soft link, which is not read; save the datasets without links")
+})?;
         let groups = group.iter_groups().map_err(|cause| self.failed(cause))?;
         self.count(datasets.len() + groups.len())?;
         for (name, dataset) in datasets {
             let node = self.dataset(&dataset, depth)?;
             match self.frame_block(group, &name, &node) {
                 Some(columns) => members.extend(columns),
+                None if name == "axis1" => {
+                    // A frame's index, whose name is the pickle of `None` if it has none.
+                    let attributes = dataset.attrs().unwrap_or_default();
+                    members.push((
+                        text(&attributes, "name")
+                            .filter(|&own| own != "N.")
+                            .unwrap_or(&name)
+                            .into(),
+                        node,
+                    ));
+                }
                 None => members.push((name.into(), node)),
             }
         }
         for (name, group) in groups {
-            // MATLAB's own stores, for the contents of cells and for objects.
-            if !matches!(&*name, "#refs#" | "#subsystem#") {
+            // MATLAB's own stores, for the contents of cells and for objects, and PyTables' own index.
+            if !matches!(&*name, "#refs#" | "#subsystem#" | "_i_table") {
                 members.push((name.into(), self.group(&group, depth + 1)?));
             }
         }
@@ -205,7 +218,7 @@ impl Walk {
             bytes: Rc::new(bytes),
             attributes: &attributes,
         };
-        Ok(view.node(&datatype, 0..size as usize, axes, "kind"))
+        Ok(view.node(&datatype, 0..size as usize, axes, ""))
     }
 
     fn referents(&mut self, dataset: &Dataset, depth: usize) -> Result<Vec<Node>> {
@@ -240,13 +253,13 @@ struct View<'a> {
 }
 
 impl View<'_> {
-    /// The values that lie `within` each record. pandas marks integers that are times in the attribute `kind`.
+    /// The values that lie `within` each record. pandas marks integers that are times in attributes with this `prefix`.
     fn node(
         &self,
         datatype: &Datatype,
         within: std::ops::Range<usize>,
         axes: Vec<Axis>,
-        kind: &str,
+        prefix: &str,
     ) -> Node {
         let (scalar, size, order) = match datatype {
             Datatype::FixedPoint {
@@ -259,9 +272,14 @@ impl View<'_> {
                 } else {
                     Scalar::Unsigned
                 };
-                let timed = text(self.attributes, kind)
-                    .or(text(self.attributes, "value_type"))
-                    .and_then(Scalar::of_times);
+                let keys = [
+                    format!("{prefix}dtype"),
+                    format!("{prefix}kind"),
+                    "value_type".into(),
+                ];
+                let timed = keys
+                    .iter()
+                    .find_map(|key| Scalar::of_times(text(self.attributes, key)?));
                 (timed.unwrap_or(plain), size, byte_order)
             }
             Datatype::FloatingPoint {
@@ -280,7 +298,7 @@ impl View<'_> {
                 size, byte_order, ..
             } => (Scalar::Unsigned, size, byte_order),
             Datatype::Enumeration { base_type, .. } => {
-                return self.node(base_type, within, axes, kind);
+                return self.node(base_type, within, axes, prefix);
             }
             Datatype::Array {
                 base_type,
@@ -293,7 +311,7 @@ impl View<'_> {
                         base_type,
                         within.start..within.start + size,
                         [axes, inner].concat(),
-                        kind,
+                        prefix,
                     ),
                     None => UNREADABLE,
                 };
@@ -301,10 +319,10 @@ impl View<'_> {
             Datatype::Compound { members, .. } => {
                 let member = |member: &hdf5_pure::CompoundMember| {
                     let start = within.start.saturating_add(member.byte_offset as usize);
-                    let kind = format!("{}_kind", member.name);
+                    let prefix = format!("{}_", member.name);
                     (
                         member.name.as_str().into(),
-                        self.node(&member.datatype, start..within.end, axes.clone(), &kind),
+                        self.node(&member.datatype, start..within.end, axes.clone(), &prefix),
                     )
                 };
                 return Node::Struct(members.iter().map(member).collect());

@@ -8,7 +8,7 @@ use crate::error::{Error, ErrorKind, Result, list, quote};
 use crate::resolve::{Digits, resolve};
 use crate::select::Fields;
 use crate::summary::RepairKind;
-use crate::table::Schema;
+use crate::table::{Schema, split_unit};
 use crate::{Clock, Layout, Reader};
 
 /// Whether the signals must be matched by time.
@@ -90,6 +90,37 @@ fn locate(files: &[Opened], signal: &str) -> Result<(usize, String)> {
     }
 }
 
+/// Refuses times that the files state in different units.
+fn check_units(files: &[Opened], clock: &Clock) -> Result<()> {
+    let Clock::Column(time) = clock else {
+        return Ok(());
+    };
+    let unit = |file: &Opened| {
+        let schema = file.table.schema();
+        let heading = &schema.headings[resolve(schema, time, Digits::Name)?.1[0]];
+        let unit = heading
+            .unit
+            .as_deref()
+            .or(split_unit(&heading.name).map(|(_, unit)| unit))?
+            .to_lowercase();
+        Some(if unit.starts_with("sec") {
+            "s".into()
+        } else {
+            unit
+        })
+    };
+    let units: Vec<String> = files.iter().filter_map(unit).collect();
+    let Some(other) = units.iter().find(|&unit| *unit != units[0]) else {
+        return Ok(());
+    };
+    let message = format!(
+        "the times are in {} and in {}; convert them to one unit",
+        quote(&units[0]),
+        quote(other)
+    );
+    Err(Error::new(ErrorKind::Time, message))
+}
+
 impl Log {
     pub(super) fn combine(&mut self, files: &[Opened], reader: &Reader) -> Result<()> {
         if reader.long.is_some() && !self.is_timed() {
@@ -108,6 +139,7 @@ impl Log {
         if groups.is_empty() {
             groups.insert((0, None), Default::default());
         }
+        check_units(files, &self.layout.clock)?;
         let mut rows = vec![0; files.len()];
         for (&(k, clock), (places, names)) in &groups {
             let before = self.rows;

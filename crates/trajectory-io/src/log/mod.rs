@@ -91,7 +91,7 @@ impl Log {
         }
         drop(files);
         if log.rows == 0 {
-            return Err(reader.no_rows());
+            return Err(reader.no_rows().and(&log.repairs.as_causes()));
         }
         log.align(reader, purpose, combined);
         Ok(log)

@@ -199,6 +199,11 @@ fn joined_files_are_matched_by_time() {
             .starts_with("read 6 rows from 2 files as 1 run")
     );
 
+    assert_refused(
+        join("t [s],x\n0,1\n1,2\n", "t [ms],u\n0,1\n1000,2\n", &driven()),
+        ErrorKind::Time,
+        "'s' and in 'ms'",
+    );
     let same = valve.replace('u', "x");
     assert_refused(
         join(level, &same, &timed()),

@@ -54,6 +54,16 @@ fn any_row_of_a_header_names_its_column() {
     let numbered = format!("x-axis,1,2\nsecond,Volt,Volt\n{ROWS}");
     check(&*numbered, ["x-axis", "1", "2"]);
     check(&*numbered, ["1", "2", "3"]);
+    assert_refused(
+        read(numbered, &Layout::new(["2"], Clock::Step(1.0))),
+        ErrorKind::Ambiguous,
+        "--header",
+    );
+    check(format!(",x,u\n,mean,max\nt,,\n{ROWS}"), ["t", "x", "u"]);
+    check(
+        format!("t,x,u\ns,m,V\nGain,1,10\nOffset,0,0\n{ROWS}"),
+        ["t", "x", "u"],
+    );
     check(
         format!("t,Error,\x1b[31mu\x1b[0m\n{ROWS}"),
         ["t", "Error", "u"],
@@ -139,6 +149,23 @@ fn a_restart_splits_unless_the_times_run_on() {
             .len(),
         2
     );
+    for header in ["# a,b,x", "\u{feff}a,b,x", "0,1,2"] {
+        let layout = Layout::new(["3"], Clock::Step(1.0));
+        let twice = format!("{header}\n{}", waves(30)).repeat(2);
+        assert_eq!(
+            first_states(&read(&*twice, &layout).unwrap())
+                .iter()
+                .map(Vec::len)
+                .collect::<Vec<_>>(),
+            [30, 30],
+            "{header}"
+        );
+        assert_refused(
+            Reader::new().scenarios(source(twice), &layout, 1),
+            ErrorKind::Time,
+            "restarted",
+        );
+    }
     assert_refused(read(log("t,y", 2), &timed()), ErrorKind::Value, "line 7");
 }
 
@@ -229,6 +256,12 @@ fn labview_segments_join_where_their_times_do() {
         .len()
     };
     assert_eq!([runs("1"), runs("0"), runs("9")], [1, 2, 2]);
+    let unlike = lvm("No", "X_Value\tx\tu", "1", untimed).replace("0,5\t0,5", "0,5\t1");
+    assert_refused(
+        read(unlike, &Layout::new(["x", "u"], Clock::Step(0.5))),
+        ErrorKind::Unsupported,
+        "differ in their start or rate",
+    );
     let changed = lvm("No", "X_Value\tx\tu", "1", untimed).replacen("\tx\tu", "\tu\tx", 1);
     assert_refused(
         Reader::new().describe(source(changed)),

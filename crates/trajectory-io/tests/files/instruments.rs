@@ -37,7 +37,7 @@ fn every_layout_gives_the_same_log() {
         ("v73.mat", "time", ["ab.1", "ab.2", "signals.2.values"]),
         ("log.h5", "t", ["rig.x.1", "/rig/x[2]", "/rig/u"]),
         ("log.h5", "t", ["records.x.1", "records.x.2", "records.u"]),
-        ("frame.h5", "axis1", ["a", "log.b", "u"]),
+        ("frame.h5", "t", ["a", "log.b", "u"]),
         ("durations.parquet", "t", ["a", "b", "u"]),
         ("durations.parquet", "ms", ["a", "b", "u"]),
         ("log.csv.gz", "t", ["a", "b", "u"]),

@@ -53,7 +53,7 @@ def fit(
         run: A column each of whose values marks one run.
         sample_size: About how many samples the basis is chosen on, besides the stretches with extremes.
         client: A `distributed.Client`. The default is Dask's current scheduler.
-        **reading: The other options of `scldmd.read`, except `join`. A frame or an array takes only `max_gap`.
+        **reading: The options of `scldmd.read` but `join`. A frame or an array takes only `max_gap`.
     """
     if not isinstance(estimator, SCLDMD):
         raise TypeError(f"estimator is a {type(estimator).__name__}, but must be an SCLDMD, such as SCLDMD()")

@@ -53,7 +53,9 @@ pub(super) fn labels(runs: &[Node]) -> Option<(String, Vec<String>)> {
         let found = LABELS
             .iter()
             .filter_map(|label| match field(run, &[label])? {
-                (_, Node::Text(text)) if !text.trim().is_empty() => Some(text.trim().to_owned()),
+                (_, Node::Text(text)) if !text.trim().is_empty() => {
+                    Some(text.trim().trim_matches(['<', '>']).to_owned())
+                }
                 _ => None,
             });
         found.collect()

@@ -1,4 +1,4 @@
-//! What the other arrays of a MATLAB file say about an array whose own shape leaves its runs open.
+//! What the other arrays of a file say about an array whose own shape leaves its runs open.
 
 use std::collections::HashSet;
 
@@ -12,7 +12,7 @@ pub(super) struct Sizes {
 }
 
 impl Sizes {
-    pub(super) fn add(&mut self, node: &Node) {
+    pub(super) fn add(&mut self, node: &Node, runs_come_last: bool) {
         match node {
             Node::Array(array) => {
                 let long: Vec<_> = array
@@ -23,12 +23,17 @@ impl Sizes {
                     .collect();
                 match long[..] {
                     [len] => drop(self.vectors.insert(len)),
+                    [runs, rows, columns] if !runs_come_last => {
+                        self.stacks.extend([(rows, runs), (columns, runs)])
+                    }
                     [rows, columns, runs] => self.stacks.extend([(rows, runs), (columns, runs)]),
                     _ => {}
                 }
             }
-            Node::List(items) => items.iter().for_each(|item| self.add(item)),
-            Node::Struct(fields) => fields.iter().for_each(|(_, member)| self.add(member)),
+            Node::List(items) => items.iter().for_each(|item| self.add(item, runs_come_last)),
+            Node::Struct(fields) => fields
+                .iter()
+                .for_each(|(_, member)| self.add(member, runs_come_last)),
             Node::Text(_) | Node::Other(_) => {}
         }
     }

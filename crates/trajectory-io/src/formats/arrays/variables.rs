@@ -92,7 +92,7 @@ impl Catalogue {
         };
         variables
             .iter()
-            .for_each(|(_, node)| catalogue.sizes.add(node));
+            .for_each(|(_, node)| catalogue.sizes.add(node, format == Format::Mat));
         for (name, node) in variables {
             catalogue.add(name, vec![node], false)?;
         }
@@ -265,7 +265,7 @@ impl Catalogue {
         let is_stacked =
             |(samples, runs): &(Axis, Axis)| self.sizes.is_stacked(samples.len, runs.len);
         let mut as_runs = None;
-        if let ([only], Format::Mat) = (&runs[..], self.schema.format)
+        if let [only] = &runs[..]
             && let Some((samples, each)) =
                 [(only.samples, only.channels), (only.channels, only.samples)]
                     .into_iter()

@@ -11,13 +11,14 @@ pub(super) use self::repeats::Repeats;
 pub(super) use self::row::HeadRow;
 use self::row::settings;
 use super::units;
-use crate::cell::Class;
+use crate::cell::{Cell, Class};
 use crate::error::{Error, ErrorKind, Result};
+use crate::number::NumberStyle;
 use crate::table::{Heading, Schema};
 use crate::writer::unguarded;
 
 /// So many rows above the data may name its columns, as titles, tags and descriptions do.
-const HEADER_ROWS: usize = 8;
+const HEADER_ROWS: usize = 24;
 
 /// Where the names of the columns are. It parses from `none`, or from the number of a line.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -120,7 +121,8 @@ impl Shape {
         let Some(first) = rows.next().filter(|_| self.header.is_none()) else {
             return self;
         };
-        let below: Vec<_> = rows.collect();
+        // The same row again is a restart, if it is a header.
+        let below: Vec<_> = rows.take_while(|row| row.cells != first.cells).collect();
         let start = head.partition_point(|row| row.line <= first.line);
         match numbers::judge(first, &below, &self.numeric) {
             Verdict::Sample => self,
@@ -176,7 +178,12 @@ impl Shape {
         let texts = |row: &HeadRow<'_>| row.count(Class::Text, &numeric);
         let filled = median(body.iter().map(|row| row.filled()));
         let usual_values = median(body.iter().map(|row| values(row)));
-        let is_clean = |row: &HeadRow<'_>| texts(row) == 0 && 2 * values(row) > usual_values;
+        // Instruments put rows such as `Gain,1,1,10` among their headers.
+        let has_labels = may_hold_labels(&body, &valued);
+        let is_setting = |row: &HeadRow<'_>| !has_labels && row.has(Class::Text, 0);
+        let is_clean = |row: &HeadRow<'_>| {
+            !is_setting(row) && texts(row) == 0 && 2 * values(row) > usual_values
+        };
         let first_clean = valued
             .iter()
             .find(|(_, row)| is_clean(row) && !row.is_numbering());
@@ -200,10 +207,13 @@ impl Shape {
                 || (2 * texts(row) == numeric_count && row.cells.len() >= filled)
         };
         if let Some((header, units)) = pick(&labels, filled, names_columns) {
+            let settings = rows()
+                .skip_while(|&(k, _)| k < after_labels)
+                .take_while(|(_, row)| is_setting(row));
             return Self {
                 header: Some(header),
                 units,
-                start: after_labels,
+                start: settings.last().map_or(after_labels, |(k, _)| k + 1),
                 filled,
                 numeric,
                 doubt: None,
@@ -251,10 +261,19 @@ impl Shape {
         let names = above
             .take(HEADER_ROWS)
             .filter(|&k| Some(k) != self.header && Some(k) != self.units);
-        let is_wide = |row: &HeadRow<'_>| row.filled() >= self.filled.max(2);
-        names
-            .map(|k| &head[k])
-            .filter(move |row| is_wide(row) && row.is_distinct() && !row.comment)
+        // pandas puts the name of an index in a row of its own.
+        let is_wide = |row: &HeadRow<'_>| {
+            row.filled() >= self.filled.max(2)
+                || (row.cells.len() >= self.filled
+                    && self.header.is_some_and(|k| row.line > head[k].line))
+        };
+        names.map(|k| &head[k]).filter(move |row| {
+            is_wide(row)
+                && row.is_distinct()
+                && !row.comment
+                && (!row.classes.contains(&Class::Value)
+                    || self.header.is_none_or(|k| row.line + 1 == head[k].line))
+        })
     }
 
     /// Fills in the schema's columns and what it says of the lines above the data.
@@ -332,6 +351,21 @@ fn preamble(is_setting: &[bool]) -> usize {
         ends
     };
     (0..is_setting.len()).find(ends).unwrap_or(0)
+}
+
+/// Whether text in the first column may label a sample. It cannot among increasing times, nor where that column is
+/// empty but for a block of settings.
+fn may_hold_labels(body: &[&HeadRow<'_>], valued: &[(usize, &HeadRow<'_>)]) -> bool {
+    let first = |row: &&HeadRow<'_>| {
+        row.cells[0]
+            .number(NumberStyle::default())
+            .unwrap_or(f64::NAN)
+    };
+    let is_clock = body.len() > 1 && body.iter().map(first).is_sorted_by(|a, b| a < b);
+    let has_block = valued
+        .windows(2)
+        .any(|pair| pair.iter().all(|(_, row)| row.has(Class::Text, 0)));
+    !(is_clock || (has_block && body.iter().all(|row| row.cells[0] == Cell::Empty)))
 }
 
 fn numeric_columns(body: &[&HeadRow<'_>]) -> Vec<bool> {

@@ -5,9 +5,13 @@ use std::collections::HashMap;
 use super::{HeadRow, Shape};
 use crate::cell::{Cell, Class};
 
+const MARK: char = '\u{feff}';
+
 pub(crate) struct Repeats {
     /// The lines by their first word.
     lines: HashMap<String, Vec<Line>>,
+    /// A header of numbers alone, which has no word.
+    numbers: Vec<String>,
 }
 
 struct Line {
@@ -23,7 +27,7 @@ impl Repeats {
         for (k, row) in head[..shape.start]
             .iter()
             .enumerate()
-            .filter(|(_, row)| !row.comment)
+            .filter(|&(k, row)| !row.comment || Some(k) == shape.header)
         {
             let Some(word) = opening(&row.cells).and_then(first_word) else {
                 continue;
@@ -38,7 +42,17 @@ impl Repeats {
             };
             lines.entry(word.to_owned()).or_default().push(line);
         }
-        Self { lines }
+        let last = head[..shape.start]
+            .last()
+            .filter(|row| row.filled() > 1 && !row.comment && !row.classes.contains(&Class::Text));
+        let numbers = last
+            .iter()
+            .flat_map(|row| &row.cells)
+            .map(|cell| cell.text().into_owned());
+        Self {
+            lines,
+            numbers: numbers.collect(),
+        }
     }
 
     /// A quick test of a row's first cell that is not empty.
@@ -53,18 +67,23 @@ impl Repeats {
             .and_then(first_word)
             .and_then(|word| self.lines.get(word))
         else {
-            return false;
+            return !self.numbers.is_empty() && are(cells, &self.numbers);
         };
         let row = HeadRow::new(0, false, cells.to_vec());
         let (cells, classes) = (&cells[..row.filled()], &row.classes[..row.filled()]);
-        lines.iter().any(|line| {
-            cells
-                .iter()
-                .map(Cell::text)
-                .eq(line.cells.iter().map(String::as_str))
-                || (line.may_vary && line.classes == classes)
-        })
+        lines
+            .iter()
+            .any(|line| are(cells, &line.cells) || (line.may_vary && line.classes == classes))
     }
+}
+
+/// Files that were joined each bring their byte-order mark.
+fn are(cells: &[Cell<'_>], texts: &[String]) -> bool {
+    cells.len() == texts.len()
+        && cells
+            .iter()
+            .zip(texts)
+            .all(|(cell, text)| cell.text().trim_start_matches(MARK) == text)
 }
 
 #[inline]
@@ -82,7 +101,9 @@ fn first_word<'a>(cell: &Cell<'a>) -> Option<&'a str> {
                 [b'0'..=b'9', ..] | [b'-' | b'+' | b'.', b'0'..=b'9', ..]
             ) =>
         {
-            text.split(|c: char| c.is_ascii_digit()).next()
+            text.trim_start_matches(MARK)
+                .split(|c: char| c.is_ascii_digit())
+                .next()
         }
         _ => None,
     }

@@ -104,15 +104,22 @@ impl Ticks {
 }
 
 impl Lvm {
-    /// The one number that a line of a header gives for all channels.
-    fn setting(&self, cells: &[Cell<'_>]) -> Result<f64> {
-        let mut values = cells[1..]
+    /// The one number that a line of a header gives for the channels in use. They may differ if each has its own times,
+    /// and those are in use too.
+    fn setting(&self, cells: &[Cell<'_>], columns: &[usize]) -> Result<f64> {
+        let is_clock = |&k: &usize| self.names[k] == TIMES;
+        let is_timed =
+            (0..self.names.len()).filter(is_clock).count() > 1 && columns.iter().any(is_clock);
+        let used = columns
             .iter()
-            .filter_map(|cell| cell.number(self.schema.numbers).ok())
+            .filter(|k| !is_clock(k))
+            .chain(columns.iter().all(is_clock).then_some(&1));
+        let mut values = used
+            .filter_map(|&k| cells.get(k)?.number(self.schema.numbers).ok())
             .filter(|value| !value.is_nan());
         let first = values.next().unwrap_or(f64::NAN);
-        if self.is_untimed && values.any(|value| value != first) {
-            let message = "the channels differ in their start or rate, but have no times; save one time column for each channel";
+        if !is_timed && values.any(|value| value != first) {
+            let message = "the channels differ in their start or rate; save one time column for each channel, and give --time X_Value";
             return Err(Error::new(ErrorKind::Unsupported, message));
         }
         Ok(first)
@@ -171,9 +178,9 @@ impl Table for Lvm {
                         usize::from(row > 0 && (ticks.now() - expected).abs() > ticks.step / 2.0);
                 }
                 "X0" if in_header => {
-                    (ticks.start, ticks.rows) = (self.setting(&cells).map_err(at)?, 0)
+                    (ticks.start, ticks.rows) = (self.setting(&cells, columns).map_err(at)?, 0)
                 }
-                "Delta_X" if in_header => ticks.step = self.setting(&cells).map_err(at)?,
+                "Delta_X" if in_header => ticks.step = self.setting(&cells, columns).map_err(at)?,
                 _ if in_header => {}
                 MAGIC | "Channels" | "Notes" => in_header = true,
                 _ if key.starts_with("Test_") || key.starts_with("UUT_") => in_header = true,

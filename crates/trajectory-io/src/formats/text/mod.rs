@@ -157,6 +157,10 @@ impl Table for TextTable {
             && let Some(record) = records.next(&mut cells)?
         {
             let position = Position::new(row, Some(record.start.line));
+            if self.repeats.holds(&cells) {
+                skipped.headers.add(position, &rows);
+                continue;
+            }
             if record.comment {
                 if !marked::is_sample(&cells, self.width) {
                     continue;
@@ -169,10 +173,6 @@ impl Table for TextTable {
             }
             // With one column, a blank line is how an empty cell is written.
             if cells.is_empty() && self.width > 1 {
-                continue;
-            }
-            if self.repeats.holds(&cells) {
-                skipped.headers.add(position, &rows);
                 continue;
             }
             row += 1;
