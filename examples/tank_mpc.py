@@ -5,8 +5,8 @@ The plant is two lags in series, of which only the second is measured. Its valve
     hidden' = (3 valve(t - 3.4)^2 + load - hidden) / 6
     level'  = (hidden - level) / 15
 
-The script records it, runs `scldmd fit --measured`, and exports the state filter as C and the model for CasADi.
-It then tracks set points through a step in the load, and again with a controller that knows the true model.
+The script records it, runs `scldmd fit --measured`, and exports the state filter as C and the model for
+CasADi. It then tracks set points through a load step, and again with a controller that knows the true model.
 It needs NumPy, CasADi, Matplotlib and a C compiler, and finds the binary as `pendulum_mpc.py` does.
 """
 
@@ -133,6 +133,7 @@ def controller(model: Model) -> Callable[[Array, list[float], float], float]:
 
     def choose(estimate: Array, history: list[float], target: float) -> float:
         found = solver(x0=history[0], p=[*estimate, *history, target], lbx=OPENINGS[0], ubx=OPENINGS[1])
+        assert solver.stats()["success"]
         return float(found["x"][0])
 
     return choose

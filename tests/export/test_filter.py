@@ -22,7 +22,8 @@ int run(int disturbed, int is_held, int rows, const double *t, const double *u, 
     plant_filter_init(&f, disturbed);
     for (int k = 0; k < rows; ++k) {
         const double *now = u + k * plant_inputs;
-        if (k > 0) status |= plant_filter_predict(&f, t[k] - t[k - 1], now - plant_inputs, is_held ? 0 : now);
+        const double *end = is_held ? 0 : now;
+        if (k > 0) status |= plant_filter_predict(&f, t[k] - t[k - 1], now - plant_inputs, end);
         status |= plant_filter_correct(&f, y + k * plant_outputs, now);
         const int size = disturbed ? plant_size : plant_states;
         for (int i = 0; i < size; ++i) *out++ = f.x[i];
@@ -100,6 +101,6 @@ def test_casadi_applies_the_dead_time_as_the_library_does(name, share, tmp_path)
         assert_close(
             plant.output(x, plant.delayed_input(history, dt)), [response[key][k] for key in info["outputs"]]
         )
-        x = plant.delayed_step(x, history, dt, steps=16)
+        x = plant.delayed_step(x, history, dt, longest_step=dt / 16)
     with pytest.raises(ValueError, match="dead time needs"):
         plant.delayed_step(x, history[1:], dt)

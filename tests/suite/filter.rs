@@ -19,7 +19,7 @@ fn record(seed: u64, rows: usize, load: impl Fn(usize) -> f64) -> Vec<[f64; 4]> 
         } else {
             u
         };
-        
+
         log.push([u, h, y, y + NOISE * rng.normal()]);
         for lag in [3, 2] {
             let (rest, fast, slow) = (

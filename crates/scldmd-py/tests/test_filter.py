@@ -23,7 +23,8 @@ def test_it_finds_the_velocity_from_noisy_positions_with_gaps(positions):
         found.append(estimator.correct(y[k], u[k]))
         estimator.predict(STEP, u[k], u[k + 1])
     assert_allclose(found[100:], truth[100:-1], atol=0.005)
-    assert estimator.covariance.shape == (2, 2) and estimator.output(0) == estimator.state[:1]
+    assert estimator.covariance.shape == (2, 2)
+    assert estimator.output(0) == estimator.state[:1]
 
 
 def test_a_disturbance_takes_up_a_load_that_is_not_logged(positions):

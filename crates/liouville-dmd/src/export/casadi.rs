@@ -40,7 +40,8 @@ pub(super) fn module(model: &Model, formulas: &Formulas, name: &str) -> Result<S
     );
     let ranges: Vec<[f64; 2]> = model.state_ranges().into_iter().map(Into::into).collect();
     let (ranges, angles) = (rows(ranges.iter().map(|range| &range[..]))?, model.angles());
-    let disturbances = Design::of(model).disturbances(model, None);
+    let design = Design::of(model);
+    let (disturbances, longest_step) = (design.disturbances(model, None), design.longest_step);
     let disturbed = strings(
         &disturbances
             .iter()
@@ -67,6 +68,8 @@ INPUTS = {inputs}
 OUTPUTS = {outputs}
 # The dead time of each input. Only delayed_step and delayed_input apply it.
 DELAYS = {delays:?}
+# A Runge-Kutta step that suits the fastest pole over the data.
+LONGEST_STEP = {longest_step:?}
 # Which states are angles, in radians.
 ANGLES = {angles:?}
 # The least and greatest value of each state in the training data.
@@ -142,11 +145,12 @@ def delayed_input(history, dt, elapsed=0):
     return [_column(history[max(lag, 0)], {m}, "u")[j] for j, lag in enumerate(_lags(dt, elapsed))]
 
 
-def delayed_step(x, history, dt, steps=1, d=None):
-    """The state at the next sample, with the dead time. It takes these steps between each two jumps of the input."""
+def delayed_step(x, history, dt, d=None, longest_step=LONGEST_STEP):
+    """The state at the next sample, with the dead time."""
     jumps = sorted({{0, dt, *(delay % dt for delay in DELAYS)}})
     for start, end in zip(jumps, jumps[1:]):
         if end - start > {slack:?} * dt:
+            steps = math.ceil((end - start) / longest_step * (1 - {slack:?}))
             x = step(x, delayed_input(history, dt, start), end - start, steps, d)
     return x
 

@@ -16,8 +16,28 @@ use crate::policy::hidden as policy;
 use crate::signals::with_inputs;
 use crate::system::shaped;
 
+/// The best fit after that search. One with units gives way to the best that has only shapes, if that came close
+/// and then does as well: a fast spare state with a unit can mimic a shape.
+pub(super) fn simplest(race: Race, best: Fit, shaped: Option<Fit>) -> Result<Fit> {
+    if best.trial.network.units.is_empty() {
+        return with_new_linear_part(race, best);
+    }
+    let Some(shaped) =
+        shaped.filter(|fit| fit.log_error() < best.log_error() + policy::CLOSE_SHAPE)
+    else {
+        return Ok(best);
+    };
+    let plain = with_new_linear_part(race, shaped)?;
+    let is_simpler = plain.trial.parameters().len() < best.trial.parameters().len();
+    Ok(if is_simpler && !displaces(&best, &plain) {
+        plain
+    } else {
+        best
+    })
+}
+
 /// The fit with that search's order and delays, if it does as well with fewer states, or else clearly better.
-pub(super) fn with_new_linear_part(race: Race, fit: Fit) -> Result<Fit> {
+fn with_new_linear_part(race: Race, fit: Fit) -> Result<Fit> {
     let (old, windows) = (&fit.trial, race.problem.windows);
     if !old.network.units.is_empty() || old.form != Form::Free || !old.is_simulation() {
         return Ok(fit);

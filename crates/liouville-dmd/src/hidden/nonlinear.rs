@@ -13,14 +13,15 @@ use crate::least_squares::evidence::is_white;
 use crate::policy::hidden as policy;
 use crate::random::Random;
 
-/// The nonlinear fits that grow from the parents and beat the linear fit, the best last.
+/// The nonlinear fits that grow from the parents and beat the linear fit, the best last. Beside them is the best fit
+/// whose only nonlinearity is in its inputs.
 pub(super) fn grow(
     race: Race,
     linear: &Fit,
     parents: &[Fit],
     inputs: &[Input],
     may_change_order: bool,
-) -> Result<Vec<Fit>> {
+) -> Result<(Vec<Fit>, Option<Fit>)> {
     let mut grower = Grower {
         race,
         linear,
@@ -28,6 +29,7 @@ pub(super) fn grow(
         may_change_order,
         random: Random(0),
         budget: policy::SEARCH_BUDGET,
+        shaped: None,
     };
     let mut grown = grower.lineage(parents)?;
     // The first round may have taken a wrong turn, and a short log can afford to begin again.
@@ -41,7 +43,7 @@ pub(super) fn grow(
     let best = grown.first().map_or(0.0, Fit::score);
     grown.retain(|fit| fit.score() < best + policy::HOPELESS_GAP);
     grown.reverse();
-    Ok(grown)
+    Ok((grown, grower.shaped))
 }
 
 struct Grower<'a> {
@@ -52,6 +54,7 @@ struct Grower<'a> {
     random: Random,
     /// The work that is left.
     budget: f64,
+    shaped: Option<Fit>,
 }
 
 impl Grower<'_> {
@@ -69,6 +72,16 @@ impl Grower<'_> {
             finalists.extend(self.sharply_shaped(&parents)?);
             sort(&mut finalists);
             finalists.retain(|fit| !fit.trial.is_linear() && is_tame(fit, linear, problem));
+            let shaped = finalists
+                .iter()
+                .find(|fit| fit.trial.network.units.is_empty());
+            if shaped.is_some_and(|new| {
+                self.shaped
+                    .as_ref()
+                    .is_none_or(|old| new.score() < old.score())
+            }) {
+                self.shaped = shaped.cloned();
+            }
 
             let best = grown.last().unwrap_or(linear);
             let stands = |fit: &&Fit| displaces(fit, best) && problem.supports(fit, best);

@@ -220,7 +220,7 @@ impl<'a> Search<'a> {
         if self.is_linear {
             return Ok(Vec::new());
         }
-        let mut grown = nonlinear::grow(
+        let (mut grown, shaped) = nonlinear::grow(
             race,
             linear,
             parents,
@@ -229,7 +229,7 @@ impl<'a> Search<'a> {
         )?;
         if let Some(mut best) = grown.pop() {
             if self.dimension.is_none() {
-                best = hammerstein::with_new_linear_part(race, best)?;
+                best = hammerstein::simplest(race, best, shaped)?;
             }
             grown.push(linear::with_best_timing(race, best, &self.holds)?);
         }

@@ -29,7 +29,7 @@ pub(crate) mod state_filter {
     pub(crate) const RESPONSE_POINTS: usize = 16;
     /// At the start it is unknown to this share of its signal's range.
     pub(crate) const START_DISTURBANCE: f64 = 0.1;
-    /// It is told from the states and the others if this share of its effect is its own.
+    /// It is told from the states and the others if, over its whole range, it moves the signals by this share of theirs in its own way.
     pub(crate) const DISTINCT: f64 = 0.01;
 }
 

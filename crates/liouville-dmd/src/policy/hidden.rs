@@ -223,6 +223,8 @@ pub(crate) const MOST_STATES_REMOVED: usize = 3;
 pub(crate) const PROMISING_GAIN: f64 = 1.0;
 /// A square or a pair of corners must gain this share of the error. Less is mostly some other nonlinearity.
 pub(crate) const PROMISE_OF_SHAPE: f64 = 0.1;
+/// A fit with shapes alone is worth a new linear part if its log error is within this of the best, as a wrong delay leaves it.
+pub(crate) const CLOSE_SHAPE: f64 = 0.5;
 /// More starts in a round mostly repeat one another.
 pub(crate) const MOST_STARTS: usize = 56;
 /// Fewer would leave too much to luck.

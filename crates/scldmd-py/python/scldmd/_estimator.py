@@ -81,7 +81,7 @@ class SCLDMD(Parameters):
             t: The step, the N times, or the name of their column in `x`. Date-times and durations count in
                 seconds. For a list of runs, one for all or a list. The default is an index of times.
             u: The inputs: an array of shape (N, m) or (N,), a data frame, or the names of their columns in
-                `x`. A number, a dict of numbers or one row is constant. For a list of runs, a list or the names.
+                `x`. A number, a dict of numbers or one row is constant. For several runs, a list or names.
             state: The columns of a frame that are the measured signals, or names for those of an array.
         """
         runs, names = gather(x, t, u, state=state)

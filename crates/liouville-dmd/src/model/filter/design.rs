@@ -136,7 +136,8 @@ impl Design {
         for state in 0..n {
             extend(
                 &mut basis,
-                standardised(a.column(state).into(), c.column(state).into()),
+                standardised(a.column(state).into(), c.column(state).into())
+                    * scaling.states[state].scale,
                 f64::EPSILON.sqrt(),
             );
         }
@@ -162,7 +163,7 @@ impl Design {
             if found.len() == p
                 || !extend(
                     &mut basis,
-                    standardised(on_rates.clone(), on_outputs.clone()),
+                    standardised(on_rates.clone(), on_outputs.clone()) * scale,
                     policy::DISTINCT,
                 )
             {
@@ -200,14 +201,13 @@ impl Design {
     }
 }
 
-/// Adds a vector to an orthonormal basis, if more than this share of it lies outside.
+/// Adds a vector to an orthonormal basis, if more than this length of it lies outside.
 fn extend(basis: &mut Vec<DVector<f64>>, vector: DVector<f64>, least: f64) -> bool {
-    let size = vector.norm();
     let rest = basis
         .iter()
         .chain(&*basis)
         .fold(vector, |rest, known| &rest - known * known.dot(&rest));
-    let is_new = rest.norm() > least * size;
+    let is_new = rest.norm() > least;
     basis.extend(is_new.then(|| rest.normalize()));
     is_new
 }
