@@ -5,6 +5,7 @@ use faer::linalg::evd::{self, ComputeEigenvectors};
 use faer::linalg::matmul;
 use faer::{Accum, ColMut, MatMut, MatRef, Par};
 use nalgebra::{Complex, DMatrix, DVector};
+pub(crate) use state_estimation::dense::add_gram;
 
 use crate::{Error, Result};
 
@@ -153,24 +154,6 @@ pub(crate) fn pivoted_cholesky(
         pivots.push(pivot);
     }
     (DMatrix::from_vec(size, pivots.len(), factor), pivots)
-}
-
-/// Adds to a lower triangle the sums of products of some rows, which lie one after the other.
-pub(crate) fn add_gram(lower: &mut DMatrix<f64>, rows: &[f64]) {
-    use matmul::triangular::{BlockStructure, matmul};
-    let columns = MatRef::from_column_major_slice(rows, lower.nrows(), rows.len() / lower.nrows());
-    let whole = BlockStructure::Rectangular;
-    matmul(
-        view_mut(lower),
-        BlockStructure::TriangularLower,
-        Accum::Add,
-        columns,
-        whole,
-        columns.transpose(),
-        whole,
-        1.0,
-        Par::Seq,
-    );
 }
 
 /// Solves (G + diag(`diagonal`)) x = b, for the leading block G of a symmetric matrix, if that is positive definite.

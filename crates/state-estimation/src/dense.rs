@@ -1,9 +1,11 @@
 //! Dense linear algebra, on one thread, which keeps results reproducible.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor as llt;
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::qr::no_pivoting::factor as qr;
 use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::{Mat, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 use nalgebra::DMatrix;
 
 /// The square upper triangular R with RᵀR = AᵀA, by Householder reflections. `fill(j, column)` writes A's
@@ -32,6 +34,64 @@ pub fn triangular_factor(
     .rank;
     DMatrix::from_fn(columns, columns, |i, j| {
         if i <= j && i < rank { a[(i, j)] } else { 0.0 }
+    })
+}
+
+/// Adds to a lower triangle the sums of products of some rows, which lie one after the other.
+pub fn add_gram(lower: &mut DMatrix<f64>, rows: &[f64]) {
+    let size = lower.nrows();
+    let columns = MatRef::from_column_major_slice(rows, size, rows.len() / size);
+    let whole = BlockStructure::Rectangular;
+    matmul(
+        MatMut::from_column_major_slice_mut(lower.as_mut_slice(), size, size),
+        BlockStructure::TriangularLower,
+        Accum::Add,
+        columns,
+        whole,
+        columns.transpose(),
+        whole,
+        1.0,
+        Par::Seq,
+    );
+}
+
+/// An upper triangular R with RᵀR about the matrix whose lower triangle is given. Its diagonal is raised by as little as
+/// rounding demands.
+pub(crate) fn cholesky_factor(lower: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let size = lower.ncols();
+    let mut memory = MemBuffer::new(llt::cholesky_in_place_scratch::<f64>(
+        size,
+        Par::Seq,
+        Default::default(),
+    ));
+    [1e-13, 1e-11, 1e-9].into_iter().find_map(|share| {
+        let raised = |j: usize| {
+            if lower[(j, j)] == 0.0 {
+                1.0
+            } else {
+                lower[(j, j)] * (1.0 + share)
+            }
+        };
+        let mut a = Mat::from_fn(
+            size,
+            size,
+            |i, j| if i == j { raised(j) } else { lower[(i, j)] },
+        );
+        llt::cholesky_in_place(
+            a.as_mut(),
+            Default::default(),
+            Par::Seq,
+            MemStack::new(&mut memory),
+            Default::default(),
+        )
+        .ok()?;
+        Some(DMatrix::from_fn(size, size, |i, j| {
+            if i <= j && lower[(j, j)] != 0.0 {
+                a[(j, i)]
+            } else {
+                0.0
+            }
+        }))
     })
 }
 

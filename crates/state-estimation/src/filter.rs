@@ -28,6 +28,8 @@ pub struct Filter<S> {
     start_passes: usize,
     start_samples: usize,
     second_order: bool,
+    pub(crate) is_noisy: bool,
+
     outputs: Vec<f64>,
 }
 
@@ -68,6 +70,7 @@ impl<S: System> Filter<S> {
             start_passes: 0,
             start_samples: 0,
             second_order: false,
+            is_noisy: false,
             outputs: vec![0.0; shape.outputs],
         })
     }
@@ -94,6 +97,12 @@ impl<S: System> Filter<S> {
             second_order,
             ..self
         }
+    }
+
+    /// Says that the noise hides half of the digits, so that its prediction errors may be factored the faster way.
+    #[doc(hidden)]
+    pub fn noisy(self, is_noisy: bool) -> Self {
+        Self { is_noisy, ..self }
     }
 
     /// Filters a window. If the filter diverges, the track's [misfit](Track::misfit) is not finite.

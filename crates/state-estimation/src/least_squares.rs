@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::dense::{inverse_transpose, triangular_factor};
+use crate::dense::{add_gram, cholesky_factor, inverse_transpose, triangular_factor};
 use crate::error::{check_len, require};
 use crate::{Error, Result};
 
@@ -16,6 +16,8 @@ const LEAST_BLOCK: usize = 1000;
 
 /// The most shares that rows are divided into for threads. Each costs a merge.
 const MOST_SHARES: usize = 16;
+/// Rows are added to sums of products this many at a time, which stay in the cache.
+const SUMMED_ROWS: usize = 256;
 
 /// The problem min ‖Aθ − b‖, kept as the triangular factor R of [A b]. Unlike the normal equations, that does
 /// not square the condition number.
@@ -132,15 +134,21 @@ impl LeastSquares {
 
     /// The problem whose rows `fill` appends for each item, computed on rayon's threads. `state` makes what
     /// one share of the items needs, and those states are returned in order.
+    /// Rows that are `is_noisy` need only half of the digits.
     #[doc(hidden)]
     pub fn gather<T: Sync, S: Send>(
         unknowns: usize,
+        is_noisy: bool,
         items: &[T],
         rows_of: impl Fn(&T) -> usize,
         state: impl Fn() -> S + Sync,
         fill: impl Fn(&mut S, &T, &mut Vec<f64>) -> Result<()> + Sync,
     ) -> Result<(Self, Vec<S>)> {
         let empty = Self::new(unknowns);
+        let shares = shares(items, rows_of, empty.block_rows());
+        if is_noisy && let Some(found) = Self::gather_sums(unknowns, &shares, &state, &fill)? {
+            return Ok(found);
+        }
         let work = |share: &&[T]| {
             let mut problem = empty.clone();
             let mut state = state();
@@ -155,10 +163,42 @@ impl LeastSquares {
             problem.add_rows(&buffer)?;
             Ok((problem, state))
         };
-        let shares = shares(items, rows_of, empty.block_rows());
         let done: Vec<Result<_>> = shares.par_iter().with_max_len(1).map(work).collect();
         let (problems, states) = done.into_iter().collect::<Result<_>>()?;
         Ok((Self::merge_pairwise(problems)?.unwrap_or(empty), states))
+    }
+
+    /// The same through sums of products, which takes a third of the time but keeps only half of the digits. `None` if
+    /// they overflow.
+    fn gather_sums<T: Sync, S: Send>(
+        unknowns: usize,
+        shares: &[&[T]],
+        state: &(impl Fn() -> S + Sync),
+        fill: &(impl Fn(&mut S, &T, &mut Vec<f64>) -> Result<()> + Sync),
+    ) -> Result<Option<(Self, Vec<S>)>> {
+        let width = unknowns + 1;
+        let work = |share: &&[T]| {
+            let (mut sums, mut rows, mut state, mut buffer) =
+                (DMatrix::zeros(width, width), 0, state(), Vec::new());
+            for (place, item) in (1..).zip(*share) {
+                fill(&mut state, item, &mut buffer)?;
+                if buffer.len() >= SUMMED_ROWS * width || place == share.len() {
+                    add_gram(&mut sums, &buffer);
+                    rows += buffer.len() / width;
+                    buffer.clear();
+                }
+            }
+            Ok((sums, rows, state))
+        };
+        let done: Vec<Result<_>> = shares.par_iter().with_max_len(1).map(work).collect();
+        let (mut sums, mut rows, mut states) = (DMatrix::zeros(width, width), 0, Vec::new());
+        for share in done {
+            let (own, count, state) = share?;
+            sums += own;
+            rows += count;
+            states.push(state);
+        }
+        Ok(cholesky_factor(&sums).map(|triangle| (Self { triangle, rows }, states)))
     }
 
     fn merge_pairwise(mut problems: Vec<Self>) -> Result<Option<Self>> {

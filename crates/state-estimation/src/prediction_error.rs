@@ -34,6 +34,7 @@ impl<S: System> Filter<S> {
         let shape = self.flow.system.shape();
         let (problem, shares) = LeastSquares::gather(
             shape.parameters,
+            self.is_noisy,
             windows,
             |window| window.len() * shape.outputs,
             || (self.clone(), self.flow.sensitivity(), Vec::new(), state()),

@@ -23,7 +23,7 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
     let blank = &data.dictionary.blank;
     let search = RowSearch::new(settings, &data.dictionary, Stage::INITIALISE);
     let all = data.segments();
-    let few = all.head(policy::SAMPLES_PER_STATE * blank.n().max(2));
+    let few = rough_sample(data);
     // The straight lines that stand in for missing states would vouch for a linear input.
     let is_filled_in = all
         .windows
@@ -42,6 +42,15 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
         .map(|row| RowFit::empty(blank, row, family))
         .collect();
     let fits = search.grow(few, best, &empty, policy::ROUNDS)?;
+    let terms = fits
+        .iter()
+        .map(|fit| fit.dynamics.terms().len())
+        .sum::<usize>();
+    let fewer = few.head(policy::SAMPLES_PER_TERM * terms.max(1));
+    let (for_hold, for_order) = match are_precise(&fits) {
+        true => (fewer, fewer),
+        false => (all, few),
+    };
 
     if settings.hold.is_none()
         && blank.m() > 0
@@ -50,7 +59,7 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
     {
         best = choose(
             search,
-            all,
+            for_hold,
             &fits,
             best,
             HOLDS.map(|hold| Discretisation { hold, ..best }),
@@ -58,12 +67,23 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
     }
     if settings.quadrature_order.is_none() {
         let rivals = policy::QUADRATURE_ORDERS.map(|points| Discretisation { points, ..best });
-        best = choose(search, few, &fits, best, rivals)?;
+        best = choose(search, for_order, &fits, best, rivals)?;
     }
     Ok(Initial {
         discretisation: best,
         fits,
     })
+}
+
+pub(super) fn rough_sample<'a>(data: &'a Prepared) -> Segments<'a> {
+    data.segments()
+        .head(policy::SAMPLES_PER_STATE * data.dictionary.blank.n().max(2))
+}
+
+/// Whether the data has so little noise, and the fits come so close, that few samples settle any question.
+pub(super) fn are_precise(fits: &[RowFit]) -> bool {
+    fits.iter()
+        .all(|fit| fit.noise.deviation() < policy::PRECISE)
 }
 
 /// The hold that stands unless the states contradict it: zero if some input moves in steps.

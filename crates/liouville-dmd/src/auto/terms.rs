@@ -3,7 +3,7 @@
 use state_estimation::{Noise, Residuals};
 
 use super::candidate::{Candidate, Objective, degree, is_risky};
-use super::initialise::Initial;
+use super::initialise::{Initial, are_precise, rough_sample};
 use super::prepare::Prepared;
 use super::progress::Stage;
 use super::regression::{Discretisation, RowFit, RowSearch};
@@ -29,6 +29,18 @@ pub(super) fn grow(
             policy::ROUNDS,
         )
     };
+    if are_precise(&initial.fits) {
+        let search = RowSearch::new(settings, &data.dictionary, Stage::GROW);
+        let fits = search.grow(
+            rough_sample(data),
+            initial.discretisation,
+            &initial.fits,
+            crate::policy::initial::ROUNDS,
+        )?;
+        if fits.iter().all(RowFit::is_exact) {
+            return Ok(fits.into_iter().map(|fit| vec![fit]).collect());
+        }
+    }
     let mut fits = grow(&initial.fits, Stage::GROW)?;
     if settings.family.is_none() && settings.kernel.is_none() {
         // Polynomials that explain all but rounding need no rival. One without curvature needs none yet, and

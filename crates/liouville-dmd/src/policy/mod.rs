@@ -7,6 +7,10 @@
 /// A relative error below this means data without noise, and a basis that holds its dynamics.
 pub(crate) const EXACT: f64 = 1e-5;
 
+/// Errors above this share of a typical difference hide what normal equations lose to rounding. Sections of a kernel are
+/// too nearly parallel for those at any noise.
+pub(crate) const NOISY: f64 = 3e-3;
+
 /// Which data the choices are made on.
 pub(crate) mod data {
     /// The runs are cut into at least about this many windows, so that those held back are varied.
@@ -164,6 +168,9 @@ pub(crate) mod initial {
     pub(crate) const ROUNDS: usize = 2;
     /// Low orders suit noise and rough signals, and high ones exact data. The middle one is the default.
     pub(crate) const QUADRATURE_ORDERS: [usize; 3] = [4, 8, 12];
+    /// Errors below this show the better discretisation in this many samples for each term, and more terms in few samples.
+    pub(crate) const PRECISE: f64 = 2e-4;
+    pub(crate) const SAMPLES_PER_TERM: usize = 16;
     /// An input moves in steps if this share of its samples repeat the last. One held for two samples repeats half.
     pub(crate) const STEPPED: f64 = 0.45;
     /// Another discretisation must gain this χ², which chance seldom does.
@@ -220,6 +227,8 @@ pub(crate) mod input_map {
 pub(crate) mod verdict {
     /// Whole runs are replayed up to this many samples in all, which bounds the time.
     pub(crate) const REPLAYED_SAMPLES: usize = 12_000;
+    /// An exact model leaves little to find.
+    pub(crate) const REPLAYED_IF_EXACT: usize = 500;
     /// A replay that misses by this share of the standard deviation, beyond the noise, is worth a search for the cause.
     pub(crate) const NOTICEABLE: f64 = 0.05;
     /// One that misses by this is worth a warning even if no cause is found.
@@ -289,7 +298,7 @@ pub(crate) mod refinement {
     /// A step is idle unless it gains this χ², which chance often does, and this share of the variance.
     pub(crate) const LEAST_GAIN: f64 = 4.0;
     pub(crate) const LEAST_GAIN_PER_ERROR: f64 = 0.002;
-    /// The idle steps to allow while some neighbours are untried.
+    /// The idle steps to allow while some neighbours are untried, and the errors are not white.
     pub(crate) const PATIENCE: usize = 2;
     /// More offers for the rough family, whose steps have many neighbours and are found by bisection.
     pub(crate) const OFFERS_OF_STEPS: usize = 80;
@@ -306,7 +315,9 @@ pub(crate) mod refinement {
     pub(crate) const RESCALING_PASSES: usize = 3;
     /// Another hold must gain this χ², which chance seldom does.
     pub(crate) const HOLD_EVIDENCE: f64 = 8.0;
-    /// And each row's process noise this.
+    /// It is first tried on one in so many windows, where it must gain its share of half of that.
+    pub(crate) const HOLD_SCREEN: usize = 4;
+    /// And each row's process noise must gain this.
     pub(crate) const DISTURBANCE_EVIDENCE: f64 = 4.0;
 }
 

@@ -66,11 +66,17 @@ impl Predictor {
                 self.velocity_samples(noise).max(policy::START_SAMPLES / 2),
             ),
         };
+        let scale = self.noise_scale();
+        let is_coarse = self.dynamics().landmarks().kernel.is_none()
+            && scale.coordinates().all(|i| {
+                scale.per_step(noise, i).sqrt() > crate::policy::NOISY * scale.difference_unit(i)
+            });
         let filter = Filter::new(system, noise, self.scheme)?;
         Ok(filter
             .burn_in(order)
             .iterate_start(passes, samples)
-            .second_order(is_noisy))
+            .second_order(is_noisy)
+            .noisy(is_coarse))
     }
 
     pub(crate) fn flow(&self, scheme: Scheme) -> Flow<Evaluation<'_>> {

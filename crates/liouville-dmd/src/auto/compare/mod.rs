@@ -91,11 +91,12 @@ impl<'a> Comparison<'a> {
             return Ok(self.choice(best, self.split.short_length));
         }
         if (best.windows as f64) * policy::CLEAR < self.split.training.len() as f64 {
-            let wider = self.refined(
-                &best,
-                &self.split.training,
-                usual(None, Stage::REFINE_WIDER),
-            )?;
+            let mut effort = usual(None, Stage::REFINE_WIDER);
+            // With white errors it starts near its end, and the final pass takes one more step.
+            if best.candidate.is_white() {
+                effort.iterations = 1;
+            }
+            let wider = self.refined(&best, &self.split.training, effort)?;
             best = best.or_refined(wider);
         }
         // With white innovations the model is right, and the likeliest noise weighs the data best.

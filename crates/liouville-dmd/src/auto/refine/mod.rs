@@ -101,10 +101,10 @@ impl<'a> Refiner<'a> {
         // These are dropped once a step with new terms has failed.
         let mut frontiers = Some(now.frontiers());
 
+        adapt(&mut now, windows, &mut tracks)?;
         let mut idle = 0;
         for _ in 0..iterations {
             checkpoint.pass()?;
-            adapt(&mut now, windows, &mut tracks)?;
             let pool = match &mut frontiers {
                 Some(frontiers) => self.pool(&now, frontiers, windows),
                 None => now.dynamics().terms().to_vec(),
@@ -118,18 +118,22 @@ impl<'a> Refiner<'a> {
             )? {
                 Some(step) => {
                     tracks = step.tracks;
+                    adapt(&mut now, windows, &mut tracks)?;
                     idle = if step.is_significant { 0 } else { idle + 1 };
                 }
                 None if frontiers.is_some() => frontiers = None,
                 None => break,
             }
             let is_explored = frontiers.iter().flatten().all(Frontier::is_exhausted);
-            let patience = if is_explored { 1 } else { policy::PATIENCE };
+            let patience = if is_explored || now.is_white() {
+                1
+            } else {
+                policy::PATIENCE
+            };
             if idle >= patience || now.innovation_floor() > policy::AT_FLOOR {
                 break;
             }
         }
-        adapt(&mut now, windows, &mut tracks)?;
         Ok(Some(now))
     }
 
@@ -257,21 +261,36 @@ fn adapt(candidate: &mut Candidate, windows: &[Window], tracks: &mut [Track]) ->
 /// Another hold, if one step of the coefficients under it promises a clearly smaller misfit. This sees
 /// through more noise than the regression's test.
 fn better_hold(candidate: &Candidate, windows: &[Window]) -> Result<Option<Hold>> {
-    let promise = |hold: Hold| -> Result<f64> {
+    let current = candidate.predictor.system.input.hold;
+    let promise = |hold: Hold, windows: &[Window]| -> Result<f64> {
         let mut predictor = candidate.predictor.clone();
         predictor.system.input.hold = hold;
         let (problem, misfit) = predictor.filter()?.prediction_errors(windows)?;
-        Ok(misfit.cost - problem.explained())
+        Ok((misfit.cost - problem.explained()) / candidate.dispersion())
     };
-    let current = candidate.predictor.system.input.hold;
-    let mut least = promise(current)? - policy::HOLD_EVIDENCE * candidate.dispersion();
-    let mut best = None;
-    for hold in HOLDS.into_iter().filter(|&hold| hold != current) {
-        let cost = promise(hold)?;
-        if cost < least {
-            least = cost;
-            best = Some(hold);
-        }
+    // Those of some holds that gain more than this, the best last.
+    let gaining = |holds: Vec<Hold>, windows: &[Window], least: f64| -> Result<Vec<Hold>> {
+        let bar = if holds.is_empty() {
+            0.0
+        } else {
+            promise(current, windows)? - least
+        };
+        let mut costs = holds
+            .into_iter()
+            .map(|hold| Ok((promise(hold, windows)?, hold)))
+            .collect::<Result<Vec<_>>>()?;
+        costs.retain(|&(cost, _)| cost < bar);
+        costs.sort_by(|a, b| b.0.total_cmp(&a.0));
+        Ok(costs.into_iter().map(|(_, hold)| hold).collect())
+    };
+    let mut holds: Vec<Hold> = HOLDS.into_iter().filter(|&hold| hold != current).collect();
+    let few = &windows[..windows.len() / policy::HOLD_SCREEN];
+    if few.len() >= policy::FEWEST_WINDOWS {
+        holds = gaining(
+            holds,
+            few,
+            policy::HOLD_EVIDENCE / (2 * policy::HOLD_SCREEN) as f64,
+        )?;
     }
-    Ok(best)
+    Ok(gaining(holds, windows, policy::HOLD_EVIDENCE)?.pop())
 }

@@ -12,9 +12,9 @@ use serde::{Deserialize, Serialize};
 use state_estimation::{LeastSquares, Window};
 
 use crate::Result;
-use crate::policy::regression as policy;
+use crate::policy::{NOISY, regression as policy};
 use crate::signals::{median, total_samples};
-use crate::system::{Basis, Dynamics};
+use crate::system::{Basis, Dynamics, Shape};
 
 /// How the integrals are discretised.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -151,6 +151,11 @@ impl<'a> Regression<'a> {
         noise: &DifferenceNoise,
     ) -> Result<LeastSquares> {
         let items: Vec<_> = self.0.iter().zip(&residuals.series).collect();
+        let is_noisy = noise.deviation() > NOISY
+            && basis
+                .terms()
+                .iter()
+                .all(|term| matches!(term.shape, Shape::Product(_)));
         let fill =
             |(): &mut (), (equations, series): &(&Equations, &Series), rows: &mut Vec<f64>| {
                 vectorised(
@@ -159,7 +164,15 @@ impl<'a> Regression<'a> {
                 );
                 Ok(())
             };
-        Ok(LeastSquares::gather(basis.len(), &items, |item| item.1.values.len(), || (), fill)?.0)
+        Ok(LeastSquares::gather(
+            basis.len(),
+            is_noisy,
+            &items,
+            |item| item.1.values.len(),
+            || (),
+            fill,
+        )?
+        .0)
     }
 }
 

@@ -36,7 +36,12 @@ pub(super) fn review(
         )]);
     };
     let (candidate, columns) = (&choice.candidate, &data.cleaned.columns);
-    let windows = whole_runs(data);
+    let samples = if candidate.is_exact() {
+        policy::REPLAYED_IF_EXACT
+    } else {
+        policy::REPLAYED_SAMPLES
+    };
+    let windows = whole_runs(data, samples);
     let test = HeldBackTest::new(
         &windows,
         data.segments().windows,
@@ -150,7 +155,7 @@ fn is_bent_by_few_steps(data: &Prepared, dynamics: &Dynamics) -> bool {
 }
 
 /// Some of the runs, spread over the data.
-fn whole_runs<'a>(data: &Prepared<'a>) -> Vec<Window<'a>> {
+fn whole_runs<'a>(data: &Prepared<'a>, samples: usize) -> Vec<Window<'a>> {
     let runs = data
         .cleaned
         .data
@@ -163,7 +168,7 @@ fn whole_runs<'a>(data: &Prepared<'a>) -> Vec<Window<'a>> {
         .collect();
     windows.sort_by(|a, b| golden(a.0).total_cmp(&golden(b.0)));
     let windows: Vec<Window> = windows.into_iter().map(|(_, window)| window).collect();
-    prefix(&windows, policy::REPLAYED_SAMPLES).to_vec()
+    prefix(&windows, samples).to_vec()
 }
 
 /// A warning if a state's small values are below the noise that the fit found, though they were measured well.
