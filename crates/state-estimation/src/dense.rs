@@ -117,6 +117,8 @@ macro_rules! with_small_constant {
             $n @ 2 => $body,
             $n @ 3 => $body,
             $n @ 4 => $body,
+            $n @ 6 => $body,
+            $n @ 8 => $body,
             $n => $body,
         }
     };

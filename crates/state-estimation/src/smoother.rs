@@ -3,6 +3,8 @@
 use ode::multiply;
 
 use crate::Track;
+use rkhs_kernels::slices::vectorised;
+
 use crate::dense::{short_dot, with_small_constant};
 use crate::misfit::outlier_weight;
 
@@ -62,15 +64,20 @@ impl Track {
         let mut scores = vec![Score::default(); self.setup.outputs + self.setup.disturbances.len()];
         let (sensors, processes) = scores.split_at_mut(self.setup.outputs);
         let mut adjoint = Adjoint::new(self.setup.states);
-        with_small_constant!(n = self.setup.states => for t in (0..=self.steps.len()).rev() {
-            if let Some(smoothed) = smoothed.as_deref_mut() {
-                adjoint.smooth(n, self, t, smoothed);
-            }
-            adjoint.undo_measurements(n, self, t, smoothed.is_none(), sensors);
-            if t > 0 {
-                adjoint.undo_interval(n, self, t - 1, processes);
-            }
-        });
+        vectorised(
+            #[inline(always)]
+            || {
+                with_small_constant!(n = self.setup.states => for t in (0..=self.steps.len()).rev() {
+                    if let Some(smoothed) = smoothed.as_deref_mut() {
+                        adjoint.smooth(n, self, t, smoothed);
+                    }
+                    adjoint.undo_measurements(n, self, t, smoothed.is_none(), sensors);
+                    if t > 0 {
+                        adjoint.undo_interval(n, self, t - 1, processes);
+                    }
+                })
+            },
+        );
         scores
     }
 }

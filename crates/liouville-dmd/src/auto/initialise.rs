@@ -47,10 +47,7 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
         .map(|fit| fit.dynamics.terms().len())
         .sum::<usize>();
     let fewer = few.head(policy::SAMPLES_PER_TERM * terms.max(1));
-    let (for_hold, for_order) = match are_precise(&fits) {
-        true => (fewer, fewer),
-        false => (all, few),
-    };
+    let for_hold = if are_precise(&fits) { fewer } else { all };
 
     if settings.hold.is_none()
         && blank.m() > 0
@@ -65,9 +62,10 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
             HOLDS.map(|hold| Discretisation { hold, ..best }),
         )?;
     }
-    if settings.quadrature_order.is_none() {
+    // A rule that comes this close leaves nothing that the refinement does not mend.
+    if settings.quadrature_order.is_none() && !(settings.refine && are_precise(&fits)) {
         let rivals = policy::QUADRATURE_ORDERS.map(|points| Discretisation { points, ..best });
-        best = choose(search, for_order, &fits, best, rivals)?;
+        best = choose(search, few, &fits, best, rivals)?;
     }
     Ok(Initial {
         discretisation: best,

@@ -7,7 +7,7 @@
 /// A relative error below this means data without noise, and a basis that holds its dynamics.
 pub(crate) const EXACT: f64 = 1e-5;
 
-/// Errors above this share of a typical difference hide what normal equations lose to rounding. Sections of a kernel are
+/// Sensor noise above this share of a typical difference hides what normal equations lose to rounding. Sections of a kernel are
 /// too nearly parallel for those at any noise.
 pub(crate) const NOISY: f64 = 3e-3;
 
@@ -193,7 +193,7 @@ pub(crate) mod growth {
 
     /// A round that lowers the residuals' variance by less than this share is idle.
     pub(crate) const LEAST_GAIN: f64 = 0.02;
-    /// The idle rounds to allow while some neighbours are untried.
+    /// The idle rounds to allow while some neighbours are untried, and the errors are not white.
     pub(crate) const PATIENCE: usize = 4;
     /// Growth stops at this many times the variance of the quadrature's error, which no term removes.
     pub(crate) const AT_FLOOR: f64 = 1.5;
@@ -280,8 +280,9 @@ pub(crate) mod refinement {
     /// The samples of a first refinement, which is enough to compare candidates, and for noise estimates.
     pub(crate) const FIRST_SAMPLES: usize = 5000;
     pub(crate) const NOISE_SAMPLES: usize = 6000;
-    /// The fewest samples worth refining on. Exact data needs no more.
+    /// The fewest samples worth refining on, and the fewer that exact data needs.
     pub(crate) const LEAST_SAMPLES: usize = 2000;
+    pub(crate) const EXACT_SAMPLES: usize = 800;
     /// The most. The final pass takes one more step on all of them.
     pub(crate) const MOST_SAMPLES: usize = 24_000;
     /// A refinement has at least this many equations for each term, or it would fit the noise.

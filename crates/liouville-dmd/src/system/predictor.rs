@@ -68,9 +68,9 @@ impl Predictor {
         };
         let scale = self.noise_scale();
         let is_coarse = self.dynamics().landmarks().kernel.is_none()
-            && scale.coordinates().all(|i| {
-                scale.per_step(noise, i).sqrt() > crate::policy::NOISY * scale.difference_unit(i)
-            });
+            && scale
+                .coordinates()
+                .all(|i| noise.sensor[i].sqrt() > crate::policy::NOISY * scale.difference_unit(i));
         let filter = Filter::new(system, noise, self.scheme)?;
         Ok(filter
             .burn_in(order)

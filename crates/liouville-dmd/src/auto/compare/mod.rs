@@ -136,7 +136,7 @@ impl<'a> Comparison<'a> {
 
     fn first_refinement(&self, start: Tested, stage: Stage) -> Result<Tested> {
         let samples = if start.candidate.is_exact_regression() {
-            refinement::LEAST_SAMPLES
+            refinement::EXACT_SAMPLES
         } else {
             refinement::FIRST_SAMPLES
         };

@@ -173,7 +173,8 @@ fn affordable<'w, 'a>(
 ) -> Option<&'w [Window<'a>]> {
     let outputs = candidate.predictor.system.output.len();
     let terms = candidate.dynamics().terms().len();
-    let least = (policy::EQUATIONS_PER_TERM * terms / outputs).max(policy::LEAST_SAMPLES);
+    let least =
+        (policy::EQUATIONS_PER_TERM * terms / outputs).max(policy::LEAST_SAMPLES.min(samples));
     if terms > affordable_terms(least * outputs) {
         return None;
     }

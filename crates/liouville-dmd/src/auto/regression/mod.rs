@@ -151,7 +151,7 @@ impl<'a> Regression<'a> {
         noise: &DifferenceNoise,
     ) -> Result<LeastSquares> {
         let items: Vec<_> = self.0.iter().zip(&residuals.series).collect();
-        let is_noisy = noise.deviation() > NOISY
+        let is_noisy = (noise.ratio * noise.variance).sqrt() > NOISY
             && basis
                 .terms()
                 .iter()

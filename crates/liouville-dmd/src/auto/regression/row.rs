@@ -170,7 +170,10 @@ impl<'a> RowSearch<'a> {
             } else {
                 idle + 1
             };
-            let patience = if frontier.is_exhausted() || fit.is_exact() {
+            let patience = if frontier.is_exhausted()
+                || fit.is_exact()
+                || evidence::is_white(&fit.noise.residuals)
+            {
                 1
             } else {
                 policy::PATIENCE
