@@ -58,11 +58,17 @@ class Product:
 
     def fit_measured(self, u: Array, y: Array, model: Path, *flags: str) -> float:
         """As `fit`, for one log of sensor readings whose time is in samples."""
-        inputs, outputs = names("u", u.shape[1]), names("y", y.shape[1])
-        log = self._table("log.csv", [*inputs, *outputs], np.hstack([u, y]))
+        return self.fit_logs([(u, y)], model, *flags)
+
+    def fit_logs(self, logs: list[tuple[Array, Array]], model: Path, *flags: str) -> float:
+        """The same for several logs, each of inputs and readings."""
+        inputs, outputs = names("u", logs[0][0].shape[1]), names("y", logs[0][1].shape[1])
+        files = [
+            self._table(f"log{k}.csv", [*inputs, *outputs], np.hstack(log)) for k, log in enumerate(logs)
+        ]
         columns = ["--dt", "1", "--input", ",".join(inputs), "--measured", ",".join(outputs)]
         start = time.perf_counter()
-        self._call("fit", log, *columns, *flags, "-o", model)
+        self._call("fit", *files, *columns, *flags, "-o", model)
         return time.perf_counter() - start
 
     def free_run(self, model: Path, u: Array, y: Array, warmup: int) -> Array:

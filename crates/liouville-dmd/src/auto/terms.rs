@@ -32,7 +32,10 @@ pub(super) fn grow(
     if are_precise(&initial.fits) {
         let search = RowSearch::new(settings, &data.dictionary, Stage::GROW);
         let fits = search.grow(rough_sample(data), initial.discretisation, &initial.fits, 1)?;
-        if fits.iter().all(RowFit::is_exact) {
+        if fits
+            .iter()
+            .all(|fit| fit.noise.deviation() < crate::policy::initial::SETTLED)
+        {
             return Ok(fits.into_iter().map(|fit| vec![fit]).collect());
         }
     }

@@ -171,6 +171,8 @@ pub(crate) mod initial {
     /// Errors below this show the better discretisation in this many samples for each term, and more terms in few samples.
     pub(crate) const PRECISE: f64 = 2e-4;
     pub(crate) const SAMPLES_PER_TERM: usize = 16;
+    /// One more round on few samples stands if it comes this close. Merely exact is not enough, as few are easier to fit.
+    pub(crate) const SETTLED: f64 = super::EXACT / 4.0;
     /// An input moves in steps if this share of its samples repeat the last. One held for two samples repeats half.
     pub(crate) const STEPPED: f64 = 0.45;
     /// Another discretisation must gain this χ², which chance seldom does.
