@@ -101,7 +101,8 @@ class Known:
     size = 3
 
     def __init__(self, wander: float) -> None:
-        self.mean, self.covariance = np.array([1.0, 1.0, 0.0]), np.diag([1.0, 1.0, 0.01])
+        self.mean: Array = np.array([1.0, 1.0, 0.0])
+        self.covariance = np.diag([1.0, 1.0, 0.01])
         self.process = np.diag([0, 0, wander**2])
         self.transition = np.array([[*true_step(z, [0] * HISTORY, z[2]), z[2]] for z in np.eye(3)]).T
 
@@ -113,7 +114,7 @@ class Known:
         gain = self.covariance[1] / (self.covariance[1, 1] + NOISE**2)
         self.mean = self.mean + gain * (level - self.mean[1])
         self.covariance = self.covariance - np.outer(gain, self.covariance[1])
-        return self.mean
+        return np.array(self.mean)
 
     def predict(self, history: list[float]) -> None:
         self.mean = np.array([*true_step(self.mean, history, self.mean[2]), self.mean[2]])
@@ -128,7 +129,7 @@ def controller(model: Model) -> Callable[[Array, list[float], float], float]:
         history = [valve, *history]
         estimate, level = model.step(estimate, history)
         cost += (level - given[-1]) ** 2 + EFFORT * (valve - history[1]) ** 2
-    quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-6}}
+    quiet: dict[str, Any] = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-6}}
     solver = ca.nlpsol("mpc", "ipopt", {"x": moves, "p": given, "f": cost}, quiet)
 
     def choose(estimate: Array, history: list[float], target: float) -> float:

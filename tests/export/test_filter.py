@@ -16,7 +16,8 @@ FOLDER = Path(__file__).parents[1] / "data/models/v2"
 SAVED = ["measured", "nonlinear", "predictor", "logarithmic", "mapped", "equations", "sparse"]
 
 SOURCE = """#include "plant.h"
-int run(int disturbed, int is_held, int rows, const double *t, const double *u, const double *y, double *out) {
+int run(int disturbed, int is_held, int rows, const double *t, const double *u, const double *y,
+        double *out) {
     plant_filter f;
     int status = 0;
     plant_filter_init(&f, disturbed);

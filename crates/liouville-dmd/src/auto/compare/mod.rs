@@ -91,11 +91,7 @@ impl<'a> Comparison<'a> {
             return Ok(self.choice(best, self.split.short_length));
         }
         if (best.windows as f64) * policy::CLEAR < self.split.training.len() as f64 {
-            let mut effort = usual(None, Stage::REFINE_WIDER);
-            // With white errors it starts near its end, and the final pass takes one more step.
-            if best.candidate.is_white() {
-                effort.iterations = 1;
-            }
+            let effort = usual(None, Stage::REFINE_WIDER);
             let wider = self.refined(&best, &self.split.training, effort)?;
             best = best.or_refined(wider);
         }

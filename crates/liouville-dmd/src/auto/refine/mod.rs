@@ -125,11 +125,7 @@ impl<'a> Refiner<'a> {
                 None => break,
             }
             let is_explored = frontiers.iter().flatten().all(Frontier::is_exhausted);
-            let patience = if is_explored || now.is_white() {
-                1
-            } else {
-                policy::PATIENCE
-            };
+            let patience = if is_explored { 1 } else { policy::PATIENCE };
             if idle >= patience || now.innovation_floor() > policy::AT_FLOOR {
                 break;
             }

@@ -170,10 +170,7 @@ impl<'a> RowSearch<'a> {
             } else {
                 idle + 1
             };
-            let patience = if frontier.is_exhausted()
-                || fit.is_exact()
-                || evidence::is_white(&fit.noise.residuals)
-            {
+            let patience = if frontier.is_exhausted() || fit.is_exact() {
                 1
             } else {
                 policy::PATIENCE
