@@ -79,6 +79,9 @@ def test_the_c_filter_matches_the_library(name, model_of, tmp_path):
         expected = table("estimate", model, tmp_path / "log.csv", "--time", "t", "--covariance", *option)
         names = [*info["states"], *(key for key in expected.dtype.names if key.startswith("d_"))]
         assert len(names) == len(info["states"]) + len(option) * len(info["outputs"])
+        for key in set(names) & set(info["outputs"]):
+            # The command prints a measured state as its sensor reads it.
+            expected[key] -= expected[f"d_{key}"] if f"d_{key}" in names else 0
         names += [f"cov_{a}_{b}" for i, a in enumerate(names) for b in names[i:]]
         found, held = np.full((len(t), len(names)), np.nan), info["hold"] == "zero"
         arrays = (array.ctypes for array in (t, u, y, found))
