@@ -357,7 +357,7 @@ fn stiff_equations_fit_and_simulate() {
         .unwrap();
     assert_finds(&model, &[("K", 0.05), ("J", 2e-4)], 0.01);
     assert!(
-        model.to_string().contains("Radau") && miss(&model, run(1), 10) < 0.005,
+        format!("{model:#}").contains("Radau") && miss(&model, run(1), 10) < 0.005,
         "{model}"
     );
 }

@@ -38,6 +38,14 @@ fn thousands_of_settings_are_skipped() {
 }
 
 #[test]
+fn a_spoilt_first_time_is_not_taken_for_a_setting() {
+    for time in ["about 0.0", "０．０"] {
+        let text = format!("t,x,u\n{time},1,2\n{ROWS}");
+        assert_refused(read(text, &timed()), ErrorKind::Time, "line 2");
+    }
+}
+
+#[test]
 fn any_row_of_a_header_names_its_column() {
     let described = format!("t,x,u\nTime of sample,Height of float,Valve\ns,m,V\n{ROWS}");
     check(&*described, ["t", "x", "u"]);

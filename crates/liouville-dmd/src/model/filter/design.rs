@@ -1,6 +1,6 @@
 //! The constants of a model's filter, which the library and the exported code share.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{Complex, DMatrix, DVector};
 
 use crate::equations::Start;
 use crate::hidden::Latent;
@@ -224,16 +224,20 @@ fn output_scales(model: &Model) -> Vec<f64> {
     spans.iter().map(|span| span.scale).collect()
 }
 
-/// The sizes of a Jacobian's eigenvalues.
-fn poles(model: &Model, a: &DMatrix<f64>) -> Vec<f64> {
+/// A Jacobian's eigenvalues, or none if it is not finite.
+fn eigenvalues(model: &Model, a: &DMatrix<f64>) -> Vec<Complex<f64>> {
     let spans = &model.dynamics().scaling().states;
     let balanced = a.map_with_location(|i, j, entry| entry * spans[j].scale / spans[i].scale);
     let values = Some(balanced)
         .filter(|a| a.norm().is_finite())
         .and_then(|a| linalg::eigenvalues(&a));
-    values
+    values.iter().flatten().copied().collect()
+}
+
+/// Their sizes.
+fn poles(model: &Model, a: &DMatrix<f64>) -> Vec<f64> {
+    eigenvalues(model, a)
         .iter()
-        .flatten()
         .map(|pole| pole.norm_sqr().sqrt())
         .collect()
 }
@@ -294,6 +298,19 @@ fn noise_of_hidden(model: &Model, latent: &Latent) -> (DMatrix<f64>, Vec<f64>) {
             (total - slow) * kept.clamp(policy::LEAST_SENSOR_SHARE, 1.0) * span.scale.powi(2),
         );
     }
+    // Fitted parameters leave the model off by their share of the noise. This wander keeps up that much doubt.
+    let (x, u) = model.typical_point();
+    let a = Matrices::of_acting(model.system(), &x, &model.system().input.shaped(&u)).a;
+    let decay = eigenvalues(model, &a)
+        .iter()
+        .map(|pole| -2.0 * pole.re * step)
+        .fold(1.0, f64::min);
+    let least_noise = latent
+        .noise
+        .iter()
+        .map(|noise| noise.white.powi(2) + noise.slow.powi(2))
+        .fold(f64::INFINITY, f64::min);
+    wander += decay.max(0.0) * least_noise * model.summary.basis_size as f64 / samples;
     // The hidden states and the standardised outputs all have a variance of 1.
     (process + DMatrix::identity(n, n) * (wander / step), sensor)
 }

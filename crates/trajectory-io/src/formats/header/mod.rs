@@ -180,7 +180,7 @@ impl Shape {
         let usual_values = median(body.iter().map(|row| values(row)));
         // Instruments put rows such as `Gain,1,1,10` among their headers.
         let has_labels = may_hold_labels(&body, &valued);
-        let is_setting = |row: &HeadRow<'_>| !has_labels && row.has(Class::Text, 0);
+        let is_setting = |row: &HeadRow<'_>| !has_labels && row.opens_with_name();
         let is_clean = |row: &HeadRow<'_>| {
             !is_setting(row) && texts(row) == 0 && 2 * values(row) > usual_values
         };

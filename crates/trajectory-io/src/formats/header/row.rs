@@ -53,6 +53,15 @@ impl<'a> HeadRow<'a> {
         self.classes.get(column) == Some(&class)
     }
 
+    /// Whether the first cell is text that could name a setting, unlike a spoilt number such as `about 0.5`.
+    pub(super) fn opens_with_name(&self) -> bool {
+        let is_decimal = |word: &str| word.contains('.') && word.parse::<f64>().is_ok();
+        self.has(Class::Text, 0) && {
+            let text = self.cells[0].text();
+            text.contains(char::is_alphabetic) && !text.split_whitespace().any(is_decimal)
+        }
+    }
+
     pub(super) fn is_distinct(&self) -> bool {
         let mut seen = HashSet::new();
         self.cells

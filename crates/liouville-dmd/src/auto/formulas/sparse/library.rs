@@ -230,6 +230,9 @@ impl Library {
             })
                 .map(&mut start)
                 .collect();
+            if library.is_odd_or_even(&formula, constants.len()) {
+                grid.iter_mut().flatten().for_each(|k| *k = k.abs());
+            }
             grid.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
             library.add(
                 Some(library.function(formula, constants, grid, None)),
@@ -276,6 +279,28 @@ impl Library {
             grid,
             kind,
         }
+    }
+
+    /// Whether negating all its constants changes at most a formula's sign, so that positive ones say the same.
+    fn is_odd_or_even(&self, formula: &Formula, constants: usize) -> bool {
+        let program = Program::new(std::slice::from_ref(formula), [0; 3]);
+        let irregular = |count: usize, sign: f64| -> Vec<f64> {
+            (0..count).map(|i| sign * (i as f64 + 2.0).ln()).collect()
+        };
+        let (x, u) = (irregular(self.states, 0.6), irregular(self.inputs, 0.7));
+        let [above, below] = [1.0, -1.0].map(|sign| {
+            let mut registers = program.registers();
+            program.run(
+                Wanted::Values,
+                [&x, &u, &irregular(constants, sign)],
+                &mut registers,
+            );
+            program
+                .results(Wanted::Values, &registers)
+                .sum::<f64>()
+                .abs()
+        });
+        above > 0.0 && (above - below).abs() < 1e-12 * above
     }
 
     /// A function of these two variables x and y.
