@@ -4,7 +4,7 @@
 use std::sync::LazyLock;
 
 use liouville_dmd::nalgebra::{Complex, DMatrix};
-use liouville_dmd::{Auto, Columns, Error, Model, Trajectory};
+use liouville_dmd::{Auto, Columns, Error, Hold, Model, Trajectory};
 use scldmd_demo::systems::Random;
 
 const NOISE: f64 = 0.02;
@@ -83,7 +83,8 @@ fn it_sees_through_noise_and_gaps_and_knows_how_well() {
 fn it_finds_a_hidden_state_and_a_load() {
     let model = fit(Auto::new()
         .estimate_delays()
-        .equations("h' = (2*u - h)/fast\ny' = (h - y)/slow\nguess fast = 3\nguess slow = 12"));
+        .equations("h' = (2*u - h)/fast\ny' = (h - y)/10"));
+    assert_eq!(model.hold(), Hold::Zero);
     let mut filter = model.state_filter().with_disturbance();
     assert!(filter.disturbed_signals().eq(["u"]));
     let (mut errors, mut loads) = (Vec::new(), Vec::new());
@@ -94,7 +95,7 @@ fn it_finds_a_hidden_state_and_a_load() {
         filter.predict(1.0, &[u]).unwrap();
     }
     let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
-    assert!(rms(&errors[140..]) < 3.0 * NOISE, "{}", rms(&errors[140..]));
+    assert!(rms(&errors[140..]) < 3.0 * NOISE, "{model}");
     assert!(mean(&loads[30..100]).abs() < 0.02 && (mean(&loads[140..]) - 0.5).abs() < 0.02);
 }
 

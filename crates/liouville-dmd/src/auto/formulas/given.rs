@@ -86,7 +86,9 @@ pub(super) fn fit(
         )
     })?;
     let mut best = learner.grow(&problem, best)?;
-    if settings.hold.is_none() && scaling.m() > 0 {
+    // With a free delay, a ramp stands in for a step half a sample later, so only the input itself can tell the hold.
+    let is_settled = fits_delays && input.hold == Hold::Zero;
+    if settings.hold.is_none() && scaling.m() > 0 && !is_settled {
         best = with_best_hold(&problem, best)?;
     }
     finished(
