@@ -11,7 +11,7 @@ from systems import STEP, frame
 
 
 def test_a_clock_among_the_states_warns_and_naming_them_leaves_it_out():
-    table = frame(0, 200)
+    table = frame(0, 600)
     with pytest.warns(SCLDMDWarning) as caught:
         SCLDMD(kernel="linear", refine=False).fit(table, t=STEP, u="force")
     assert [str(w.message)[:12] for w in caught if "clock" in str(w.message)] == ["state 'time'"]
@@ -22,7 +22,7 @@ def test_a_clock_among_the_states_warns_and_naming_them_leaves_it_out():
 
 
 def test_an_index_of_times_serves_as_t():
-    table = frame(0, 200)
+    table = frame(0, 600)
     stamps = pd.Timestamp("2024-01-31", tz="Europe/Berlin") + pd.to_timedelta(table["time"], "s")
     bare = table.drop(columns="time")
     for indexed in (table.set_index("time"), bare.set_index(stamps), bare.set_index(stamps - stamps[0])):

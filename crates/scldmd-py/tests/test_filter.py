@@ -44,7 +44,7 @@ def test_responses_and_residuals_are_drawn(positions):
     gain = plot.responses(positions, [0, 0], 0).axes[1].lines[0]
     s = 1j * gain.get_xdata()
     assert_allclose(gain.get_ydata(), abs(2 / (s**2 + 0.4 * s + 1)), rtol=0.05)
-    _, x, u = record(3, noise=0.003)
+    _, x, u = record(0, noise=0.003)
     panels = plot.residuals(positions.validate(x[:, 0], u=u)).axes
     assert [panel.get_title() for panel in panels] == ["error of x1 with itself", "error of x1 with u1"]
     plt.close("all")

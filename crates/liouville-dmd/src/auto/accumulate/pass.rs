@@ -101,9 +101,18 @@ fn add_regression(
     Ok(())
 }
 
-fn add_innovations(
+/// The whole window, if it has no such row in its first half.
+fn from_first_complete_row<'a>(window: &Window<'a>) -> Window<'a> {
+    let (samples, outputs) = (window.samples(), window.run().state_count());
+    let mut rows = window.missing().chunks(outputs).take(window.len() / 2);
+    rows.position(|row| !row.contains(&true))
+        .and_then(|first| Window::new(window.run(), samples.start + first..samples.end).ok())
+        .unwrap_or_else(|| window.clone())
+}
+
+fn add_innovations<'a>(
     choices: &Choices,
-    windows: &[Window],
+    windows: &[Window<'a>],
     unknowns: &[Term],
     totals: &mut Totals,
 ) -> Result<()> {
@@ -125,8 +134,13 @@ fn add_innovations(
         ),
         None => *lost += window.len(),
     };
+    // Beside the noise of exact data, the doubt about a state that is missing at the start would cost every digit.
+    let trimmed = |window: &Window<'a>| match choices.pilot.is_exact() {
+        true => from_first_complete_row(window),
+        false => window.clone(),
+    };
     let (problem, _, shares) = predictor.filter()?.prediction_errors_with(
-        windows,
+        &windows.iter().map(trimmed).collect::<Vec<_>>(),
         || (choices.coverage.clone(), 0),
         visit,
     )?;
