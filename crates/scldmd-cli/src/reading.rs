@@ -51,6 +51,13 @@ impl ReadArgs {
         }
         self.header.into_iter().fold(reader, Reader::header)
     }
+
+    /// The same, carrying inputs as a model holds them.
+    pub(crate) fn reader_for(&self, model: &Model) -> Reader {
+        hold_for(model)
+            .into_iter()
+            .fold(self.reader(), Reader::hold)
+    }
 }
 
 /// The one file of a command that gives a line for each row, or the files that are joined into it.

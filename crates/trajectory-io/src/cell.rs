@@ -65,3 +65,9 @@ impl<'a> Cell<'a> {
         }
     }
 }
+
+/// A row without the empty cells at its end.
+pub(crate) fn filled<'r, 'a>(cells: &'r [Cell<'a>]) -> &'r [Cell<'a>] {
+    let last = cells.iter().rposition(|&cell| cell != Cell::Empty);
+    &cells[..last.map_or(0, |last| last + 1)]
+}

@@ -257,12 +257,17 @@ fn row_by_row(
             Some(_) => row.blank,
             None => (!inputs.is_empty() || run.is_some()) && blanks.skips(row)?,
         };
-        if skip { return Ok(()); }
-if *first_segment.get_or_insert(row.segment) != row.segment && time.is_none() && run.is_none() {
-let message = "the logger restarted above this row, and no time shows for how long; choose one part with --rows";
-return Err(Error::new(ErrorKind::Time, message).at(row.position));
-}
-
+        if skip {
+            return Ok(());
+        }
+        if *first_segment.get_or_insert(row.segment) != row.segment
+            && time.is_none()
+            && run.is_none()
+        {
+            let message = "the logger restarted above this row, and no time shows for how long; \
+                choose one part with --rows";
+            return Err(Error::new(ErrorKind::Time, message).at(row.position));
+        }
         let number = match (runs.of(row, run.as_ref())?, &run) {
             (None, Some(field)) => return Err(field.missing(row, "every row needs a run label")),
             (number, _) => number.unwrap_or(0),

@@ -50,6 +50,7 @@ impl Source {
     ///
     /// # Errors
     /// If standard input cannot be read, or exceeds the limit on size.
+    #[doc(hidden)]
     pub fn repeatable(self) -> Result<Self> {
         let name = self.name.clone();
         match self.content {

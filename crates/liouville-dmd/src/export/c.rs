@@ -211,7 +211,7 @@ fn legend(model: &Model) -> String {
     let input = |(i, (name, delay)): (usize, (&String, &f64))| {
         let late = if *delay > 0.0 {
             format!(
-                " as it was {delay:?} time units  ago; only the filter applies this dead time itself"
+                " as it was {delay:?} time units ago; only the filter applies this dead time itself"
             )
         } else {
             String::new()

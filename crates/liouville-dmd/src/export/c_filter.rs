@@ -67,10 +67,7 @@ pub(super) fn source(model: &Model, name: &str) -> Result<String> {
         vector("is_angle", marks(&design.angles)),
         vector("is_logarithmic", marks(&design.logarithmic)),
         scalar("longest_step", design.longest_step),
-        scalar(
-            "longest_interval",
-            policy::LONGEST_INTERVAL * model.sample_interval(),
-        ),
+        scalar("longest_interval", design.longest_interval),
         scalar("slack", design.slack),
     ];
     let constants = constants

@@ -34,11 +34,21 @@ pub struct Pair {
 }
 
 impl Model {
-    /// The state at rest under the middle of the inputs' ranges that is nearest to the middle of the data, or else the
+    /// The middle of the inputs' ranges.
+    pub(crate) fn typical_input(&self) -> Vec<f64> {
+        self.dynamics()
+            .scaling()
+            .inputs
+            .iter()
+            .map(|span| span.centre)
+            .collect()
+    }
+
+    /// The state at rest under that input that is nearest to the middle of the data, or else the
     /// sample of the data that is.
     pub(crate) fn typical_point(&self) -> (Vec<f64>, Vec<f64>) {
         let scaling = self.dynamics().scaling();
-        let u: Vec<f64> = scaling.inputs.iter().map(|span| span.centre).collect();
+        let u = self.typical_input();
         let distance = |x: &Vec<f64>| {
             x.iter()
                 .zip(&scaling.states)

@@ -195,7 +195,7 @@ pub(crate) mod growth {
 
     /// A round that lowers the residuals' variance by less than this share is idle.
     pub(crate) const LEAST_GAIN: f64 = 0.02;
-    /// The idle rounds to allow while some neighbours are untried, and the errors are not white.
+    /// The idle rounds to allow while some neighbours are untried.
     pub(crate) const PATIENCE: usize = 4;
     /// Growth stops at this many times the variance of the quadrature's error, which no term removes.
     pub(crate) const AT_FLOOR: f64 = 1.5;
@@ -301,7 +301,7 @@ pub(crate) mod refinement {
     /// A step is idle unless it gains this χ², which chance often does, and this share of the variance.
     pub(crate) const LEAST_GAIN: f64 = 4.0;
     pub(crate) const LEAST_GAIN_PER_ERROR: f64 = 0.002;
-    /// The idle steps to allow while some neighbours are untried, and the errors are not white.
+    /// The idle steps to allow while some neighbours are untried.
     pub(crate) const PATIENCE: usize = 2;
     /// More offers for the rough family, whose steps have many neighbours and are found by bisection.
     pub(crate) const OFFERS_OF_STEPS: usize = 80;

@@ -1,11 +1,11 @@
 use std::path::PathBuf;
 
 use liouville_dmd::{Hold, Model, StateFilter};
-use trajectory_io::{Reader, Scenario};
+use trajectory_io::Scenario;
 
 use super::series::{self, Line};
 use crate::failure::{Failure, Outcome};
-use crate::reading::{ColumnArgs, ReadArgs, hold_for, one_source};
+use crate::reading::{ColumnArgs, ReadArgs, one_source};
 use crate::{files, values};
 
 /// Print the filtered state at each row of a file, from the measurements so far, as CSV
@@ -41,9 +41,7 @@ impl Args {
             Some(None) => model.state_filter().with_disturbance(),
             Some(Some(time)) => model.state_filter().with_disturbance_time(time)?,
         };
-        let reader = hold_for(&model)
-            .into_iter()
-            .fold(self.read.reader(), Reader::hold);
+        let reader = self.read.reader_for(&model);
         let scenarios = reader.scenarios(source, &layout, usize::MAX)?;
         files::check_time_unit(&model, scenarios[0].times());
 

@@ -7,7 +7,7 @@ use trajectory_io::{ErrorKind, Layout, Reader, Scenario, Source};
 use crate::failure::{Failure, Outcome, say};
 use crate::feedback::FeedbackArgs;
 use crate::files;
-use crate::reading::{ColumnArgs, ReadArgs, hold_for, one_source};
+use crate::reading::{ColumnArgs, ReadArgs, one_source};
 use crate::values;
 
 /// Print the response to the inputs in a file, as CSV with one row for each of its rows
@@ -53,9 +53,7 @@ impl Args {
             self.warmup.map_or(model.warmup(), |rows| rows as usize)
         };
         let feedback = self.feedback.law(&states, model.input_count())?;
-        let reader = hold_for(&model)
-            .into_iter()
-            .fold(self.read.reader(), Reader::hold);
+        let reader = self.read.reader_for(&model);
         let scenarios = if feedback.is_some() && !self.columns.names_inputs() {
             Self::closed_loop_scenarios(&reader, source, &layout, warmup)?
         } else {

@@ -62,7 +62,7 @@ impl Model {
     }
 
     fn summary_json(&self) -> Result<String> {
-        serde_json::to_string(self.0.summary()).map_err(invalid)
+        json(self.0.summary())
     }
 
     fn names(&self) -> Names {
@@ -382,5 +382,5 @@ pub(crate) fn correlations(errors: Vec<RowsIn<'_>>, runs: Vec<RunIn<'_>>) -> Res
 }
 
 fn json(value: &impl serde::Serialize) -> Result<String> {
-    serde_json::to_string(value).map_err(|error| invalid(error.to_string()))
+    serde_json::to_string(value).map_err(invalid)
 }

@@ -57,8 +57,11 @@ impl Walk {
     fn members(&mut self, group: &Group, depth: usize) -> Result<Members> {
         let mut members = Vec::new();
         let datasets = group.iter_datasets().map_err(|_| {
-super::unsupported("a group is damaged, or holds a soft link, which is not read; save the datasets without links")
-})?;
+            super::unsupported(
+                "a group is damaged, or holds a soft link, which is not read; \
+                 save the datasets without links",
+            )
+        })?;
         let groups = group.iter_groups().map_err(|cause| self.failed(cause))?;
         self.count(datasets.len() + groups.len())?;
         for (name, dataset) in datasets {

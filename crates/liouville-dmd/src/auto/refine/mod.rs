@@ -267,11 +267,10 @@ fn better_hold(candidate: &Candidate, windows: &[Window]) -> Result<Option<Hold>
     };
     // Those of some holds that gain more than this, the best last.
     let gaining = |holds: Vec<Hold>, windows: &[Window], least: f64| -> Result<Vec<Hold>> {
-        let bar = if holds.is_empty() {
-            0.0
-        } else {
-            promise(current, windows)? - least
-        };
+        if holds.is_empty() {
+            return Ok(holds);
+        }
+        let bar = promise(current, windows)? - least;
         let mut costs = holds
             .into_iter()
             .map(|hold| Ok((promise(hold, windows)?, hold)))

@@ -24,6 +24,8 @@ pub(crate) struct Design {
     pub(crate) logarithmic: Vec<usize>,
     /// Of the integration.
     pub(crate) longest_step: f64,
+    /// Of one prediction.
+    pub(crate) longest_interval: f64,
     /// Times closer than this are one.
     pub(crate) slack: f64,
 }
@@ -85,6 +87,7 @@ impl Design {
             angles: model.measured_angles().to_vec(),
             logarithmic: model.system().output.logarithmic().to_vec(),
             longest_step: step / steps_in_sample(model),
+            longest_interval: policy::LONGEST_INTERVAL * step,
             slack: policy::SLACK * step,
         }
     }
@@ -95,15 +98,12 @@ impl Design {
     pub(crate) fn disturbances(&self, model: &Model, time: Option<f64>) -> Vec<Disturbance> {
         let (scaling, columns) = (model.dynamics().scaling(), model.columns());
         let (x, u) = model.typical_point();
-        let Matrices { a, b, c, d } =
-            Matrices::of_acting(model.system(), &x, &model.system().input.shaped(&u));
+        let acting = model.system().input.shaped(&u);
+        let Matrices { a, b, c, d } = Matrices::of_acting(model.system(), &x, &acting);
         let (n, p, y) = (
             a.nrows(),
             c.nrows(),
-            model
-                .system()
-                .output
-                .value(&x, &model.system().input.shaped(&u), None),
+            model.system().output.value(&x, &acting, None),
         );
         let unit = |i: usize| {
             if self.logarithmic.contains(&i) {
@@ -245,7 +245,7 @@ fn poles(model: &Model, a: &DMatrix<f64>) -> Vec<f64> {
 /// The Runge–Kutta steps that follow the fastest pole over the data, or for a stiff model at least stay stable.
 fn steps_in_sample(model: &Model) -> f64 {
     let system: &StateSpace = model.system();
-    let u = system.input.shaped(&model.typical_point().1);
+    let u = system.input.shaped(&model.typical_input());
     let at_sites = model
         .coverage
         .sites

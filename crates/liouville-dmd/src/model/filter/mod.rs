@@ -10,7 +10,6 @@ use design::Disturbance;
 use nalgebra::{DMatrix, DMatrixView, DVector};
 
 use crate::error::{check_finite, check_len, setting};
-use crate::policy::state_filter as policy;
 use crate::signals::wrap;
 use crate::system::{StateSpace, Workspace};
 use crate::{Error, Model, Result};
@@ -207,7 +206,7 @@ impl StateFilter {
     /// If an input is not m finite numbers, or `dt` is negative or more than a million samples of the training data.
     /// [`Error::Numerical`] if the filter diverges.
     pub fn predict_ramp(&mut self, dt: f64, from: &[f64], to: &[f64]) -> Result<()> {
-        let longest = policy::LONGEST_INTERVAL * self.model.sample_interval();
+        let longest = self.design.longest_interval;
         if !(0.0..=longest).contains(&dt) {
             return Err(setting(
                 "dt",

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::cell::{Cell, Class};
+use crate::cell::{Cell, Class, filled};
 use crate::formats::units;
 use crate::status::is_status;
 
@@ -35,10 +35,7 @@ impl<'a> HeadRow<'a> {
 
     /// The number of cells, without empty ones at the end.
     pub(crate) fn filled(&self) -> usize {
-        self.cells
-            .iter()
-            .rposition(|cell| *cell != Cell::Empty)
-            .map_or(0, |last| last + 1)
+        filled(&self.cells).len()
     }
 
     pub(super) fn count(&self, class: Class, columns: &[bool]) -> usize {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::records::{Delimiter, Mark, Records};
-use crate::cell::{Cell, Class};
+use crate::cell::{Cell, Class, filled};
 use crate::error::{Error, ErrorKind, Result};
 use crate::number::{Decimal, NumberStyle};
 use crate::table::{Heading, Position, Row, Schema, Skipped, Table, Visitor};
@@ -79,11 +79,7 @@ pub(super) fn open(
 }
 
 fn names(cells: &[Cell<'_>]) -> Vec<String> {
-    let filled = cells
-        .iter()
-        .rposition(|&cell| cell != Cell::Empty)
-        .map_or(0, |last| last + 1);
-    cells[..filled]
+    filled(cells)
         .iter()
         .map(|cell| cell.text().into_owned())
         .collect()
