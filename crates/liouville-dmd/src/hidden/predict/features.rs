@@ -1,268 +1,240 @@
-//! A network laid out for SIMD, with its state padded to N entries.
+//! A network laid out for SIMD. Its states are padded to N, in vectors of W entries.
 
 use std::array::from_fn;
+use std::f64::consts::FRAC_PI_2;
 
 use pulp::Simd;
 
-use super::step::{Square, times};
-use crate::system::{Activation, Network};
-
-/// One AVX-512 register.
-pub(super) const LANES: usize = 8;
-
-pub(super) type Lanes = [f64; LANES];
-
-/// y += a x, for a whole number of registers.
-#[inline(always)]
-pub(super) fn add_scaled<S: Simd, const N: usize>(simd: S, y: &mut [f64; N], a: f64, x: &[f64; N]) {
-    let a = simd.splat_f64s(a);
-    for (y, x) in S::as_mut_simd_f64s(y)
-        .0
-        .iter_mut()
-        .zip(S::as_simd_f64s(x).0)
-    {
-        *y = simd.mul_add_e_f64s(a, *x, *y);
-    }
-}
-
-/// tanh to 1e-10, with no branch: a Padé approximant at z / 8, and then the doubling formula three times.
-#[inline(always)]
-fn tanh<S: Simd>(simd: S, z: S::f64s) -> S::f64s {
-    let number = |value: f64| simd.splat_f64s(value);
-    let w = simd.mul_f64s(
-        simd.min_f64s(simd.max_f64s(z, number(-16.0)), number(16.0)),
-        number(0.125),
-    );
-    let square = simd.mul_f64s(w, w);
-    let mut p = number(1.0);
-    let mut q = number(45.0);
-    for [odd, even] in [
-        [990.0, 13_860.0],
-        [135_135.0, 945_945.0],
-        [4_729_725.0, 16_216_200.0],
-        [34_459_425.0; 2],
-    ] {
-        p = simd.mul_add_e_f64s(p, square, number(odd));
-        q = simd.mul_add_e_f64s(q, square, number(even));
-    }
-    p = simd.mul_f64s(p, w);
-    for _ in 0..3 {
-        (p, q) = (
-            simd.mul_f64s(simd.add_f64s(p, p), q),
-            simd.mul_add_e_f64s(p, p, simd.mul_f64s(q, q)),
-        );
-    }
-    simd.div_f64s(p, q)
-}
+use super::activation::{sine, tanh};
+use super::vector::{LANES, Lanes, Vector};
+use crate::system::{Activation, Network, Unit};
 
 /// The features at one point.
 #[derive(Clone)]
-pub(super) struct Features {
-    /// φ, padded with zeros.
-    pub(super) values: Vec<Lanes>,
-    /// Each unit's σ, and the derivative of its feature with respect to its argument.
-    pub(super) units: Vec<Lanes>,
-    pub(super) slopes: Vec<Lanes>,
+pub(super) struct Features<const W: usize> {
+    pub(super) x: Vector<W>,
+    pub(super) inputs: Vec<f64>,
+    pub(super) groups: Vec<GroupValues>,
 }
 
-pub(super) struct Compiled<'a, S, const N: usize> {
-    pub(super) simd: S,
-    pub(super) identity: Square<N>,
-    pub(super) network: &'a Network,
-    /// By feature, its weights in ẋ.
-    pub(super) columns: Vec<[f64; N]>,
-    /// By state and then by output, the weights on x.
-    pub(super) rows: Vec<[f64; N]>,
-    /// By unit, its direction without the offset.
-    directions: Vec<[f64; N]>,
-    /// By group of units, the directions' entries and then the offsets.
-    arguments: Vec<Lanes>,
+/// Of each unit in a [`Group`].
+#[derive(Clone)]
+pub(super) struct GroupValues {
+    argument: Lanes,
+    activation: Lanes,
+    channel: Lanes,
+    /// The activation times the channel.
+    pub(super) feature: Lanes,
+    /// Its derivative by the argument, after [`Compiled::set_slopes`].
+    slope: Lanes,
 }
 
-impl<'a, S: Simd, const N: usize> Compiled<'a, S, N> {
-    pub(super) fn new(simd: S, network: &'a Network) -> Self {
+impl<const W: usize> Features<W> {
+    #[inline(always)]
+    pub(super) fn slope(&self, unit: usize) -> f64 {
+        self.groups[unit / LANES].slope.0[unit % LANES]
+    }
+
+    #[inline(always)]
+    fn activation(&self, unit: usize) -> f64 {
+        self.groups[unit / LANES].activation.0[unit % LANES]
+    }
+}
+
+/// Up to [`LANES`] units, side by side.
+struct Group<const N: usize> {
+    directions: [Lanes; N],
+    offsets: Lanes,
+    /// Each of these is 1 for the units that are so, and 0 for the others.
+    has_no_input: Lanes,
+    has_input: Vec<Lanes>,
+    is_sine: Option<Lanes>,
+}
+
+impl<const N: usize> Group<N> {
+    fn new(network: &Network, units: &[Unit]) -> Self {
         let n = network.states;
-        let padded = |entry: &dyn Fn(usize) -> f64| from_fn(|i| if i < n { entry(i) } else { 0.0 });
-        let weights = &network.weights;
-        let across = |units: &[crate::system::Unit], entry: usize| -> Lanes {
-            from_fn(|lane| units.get(lane).map_or(0.0, |unit| unit.direction[entry]))
+        let across = |entry: &dyn Fn(&Unit) -> f64| Lanes::padded(units.iter().map(entry));
+        let on_column = |column| across(&|unit| f64::from(unit.column == column));
+        let is_sine = |unit: &Unit| unit.activation == Activation::Sine;
+        Self {
+            directions: from_fn(|i| across(&|unit| if i < n { unit.direction[i] } else { 0.0 })),
+            offsets: across(&|unit| unit.direction[n]),
+            has_no_input: on_column(0),
+            has_input: (1..=network.inputs).map(on_column).collect(),
+            is_sine: units
+                .iter()
+                .any(is_sine)
+                .then(|| across(&|unit| f64::from(is_sine(unit)))),
+        }
+    }
+}
+
+/// Up to V rows of the weights, by feature.
+pub(super) struct Columns<const N: usize, const V: usize> {
+    pub(super) states: [Vector<V>; N],
+    constant: Vector<V>,
+    inputs: Vec<Vector<V>>,
+    groups: Vec<[Vector<V>; LANES]>,
+}
+
+impl<const N: usize, const V: usize> Columns<N, V> {
+    fn new(network: &Network, rows: std::ops::Range<usize>) -> Self {
+        let (n, weights) = (network.states, &network.weights);
+        let column = |feature: usize, end: usize| match feature < end {
+            true => Vector::padded(rows.clone().map(|row| weights[(row, feature)])),
+            false => Vector::ZERO,
         };
+        let (first_unit, end) = (network.first_unit(), weights.ncols());
+        let group = |first| from_fn(|lane| column(first + lane, end));
+        Self {
+            states: from_fn(|j| column(j, n)),
+            constant: column(n, end),
+            inputs: (n + 1..first_unit).map(|j| column(j, end)).collect(),
+            groups: (first_unit..end).step_by(LANES).map(group).collect(),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn of_unit(&self, unit: usize) -> &Vector<V> {
+        &self.groups[unit / LANES][unit % LANES]
+    }
+
+    /// The rows' values. The units come last, since they are the last to be ready.
+    #[inline(always)]
+    pub(super) fn at<S: Simd, const W: usize>(&self, simd: S, point: &Features<W>) -> Vector<V> {
+        let mut sum = self.constant;
+        for (column, &input) in self.inputs.iter().zip(&point.inputs) {
+            sum = sum.plus(simd, input, column);
+        }
+        sum = sum.plus_product(simd, &self.states, &point.x.0);
+        for (columns, group) in self.groups.iter().zip(&point.groups) {
+            sum = sum.plus_product(simd, columns, &group.feature.0);
+        }
+        sum
+    }
+
+    /// Their derivatives by one input.
+    #[inline(always)]
+    pub(super) fn gain<S: Simd, const W: usize>(
+        &self,
+        model: &Compiled<S, N, W>,
+        input: usize,
+        point: &Features<W>,
+    ) -> Vector<V> {
+        let mut sum = self.inputs[input];
+        for &unit in &model.units_of_input[input] {
+            sum = sum.plus(model.simd, point.activation(unit), self.of_unit(unit));
+        }
+        sum
+    }
+}
+
+pub(super) struct Compiled<'a, S, const N: usize, const W: usize> {
+    pub(super) simd: S,
+    pub(super) network: &'a Network,
+    /// The weights in ẋ, and in each [`LANES`] of the outputs.
+    pub(super) rates: Columns<N, W>,
+    pub(super) outputs: Vec<Columns<N, LANES>>,
+    /// By unit, its direction without the offset.
+    pub(super) directions: Vec<Vector<W>>,
+    groups: Vec<Group<N>>,
+    units_of_input: Vec<Vec<usize>>,
+}
+
+impl<'a, S: Simd, const N: usize, const W: usize> Compiled<'a, S, N, W> {
+    pub(super) fn new(simd: S, network: &'a Network) -> Self {
+        let (n, rows, units) = (network.states, network.weights.nrows(), &network.units);
+        let outputs = |first| Columns::new(network, first..rows);
+        let direction = |unit: &Unit| Vector::padded(unit.direction[..n].iter().copied());
+        let group = |units| Group::new(network, units);
+        let on_column = |column| (0..units.len()).filter(move |&k| units[k].column == column);
         Self {
             simd,
-            identity: from_fn(|j| from_fn(|i| f64::from(i == j))),
             network,
-            columns: (0..weights.ncols())
-                .map(|feature| padded(&|i| weights[(i, feature)]))
-                .collect(),
-            rows: (0..weights.nrows())
-                .map(|row| padded(&|i| weights[(row, i)]))
-                .collect(),
-            directions: network
-                .units
-                .iter()
-                .map(|unit| padded(&|i| unit.direction[i]))
-                .collect(),
-            arguments: network
-                .units
-                .chunks(LANES)
-                .flat_map(|units| (0..=n).map(move |entry| across(units, entry)))
+            rates: Columns::new(network, 0..n),
+            outputs: (n..rows).step_by(LANES).map(outputs).collect(),
+            directions: units.iter().map(direction).collect(),
+            groups: units.chunks(LANES).map(group).collect(),
+            units_of_input: (1..=network.inputs)
+                .map(|column| on_column(column).collect())
                 .collect(),
         }
     }
 
-    pub(super) fn features(&self) -> Features {
-        let groups = vec![[0.0; LANES]; self.directions.len().div_ceil(LANES)];
-        let values = vec![[0.0; LANES]; self.columns.len().div_ceil(LANES)];
-
+    pub(super) fn features(&self) -> Features<W> {
+        let group = GroupValues {
+            argument: Lanes::ZERO,
+            activation: Lanes::ZERO,
+            channel: Lanes::ZERO,
+            feature: Lanes::ZERO,
+            slope: Lanes::ZERO,
+        };
         Features {
-            values,
-            units: groups.clone(),
-            slopes: groups,
+            x: Vector::ZERO,
+            inputs: vec![0.0; self.network.inputs],
+            groups: vec![group; self.groups.len()],
         }
     }
 
     /// Sets the features at x, where input j is `input(j)`.
     #[inline(always)]
-    pub(super) fn evaluate(&self, x: &[f64; N], input: impl Fn(usize) -> f64, out: &mut Features) {
-        let n = self.network.states;
-        let values = out.values.as_flattened_mut();
-        // Whole registers are copied, so the constant is written again.
-        if values.len() >= N {
-            values[..N].copy_from_slice(x);
-        } else {
-            values[..LANES].copy_from_slice(&x[..LANES]);
+    pub(super) fn evaluate(
+        &self,
+        x: &Vector<W>,
+        input: impl Fn(usize) -> f64,
+        out: &mut Features<W>,
+    ) {
+        let simd = self.simd;
+        out.x = *x;
+        for (j, value) in out.inputs.iter_mut().enumerate() {
+            *value = input(j);
         }
-        values[n] = 1.0;
-        for j in 0..self.network.inputs {
-            values[n + 1 + j] = input(j);
-        }
-        let groups = out.units.iter_mut().zip(&mut out.slopes);
-        for ((units, kept), arguments) in groups.zip(self.arguments.chunks_exact(n + 1)) {
-            let mut z = arguments[n];
-            for (&x, entries) in x.iter().zip(&arguments[..n]) {
-                add_scaled(self.simd, &mut z, x, entries);
+        for (group, values) in self.groups.iter().zip(&mut out.groups) {
+            let mut channel = group.has_no_input;
+            for (units, &input) in group.has_input.iter().zip(&out.inputs) {
+                channel = channel.plus(simd, input, units);
             }
-            *kept = z;
-            for (unit, z) in S::as_mut_simd_f64s(units)
-                .0
-                .iter_mut()
-                .zip(S::as_simd_f64s(&z).0)
-            {
-                *unit = tanh(self.simd, *z);
-            }
-        }
-        let first = self.network.first_unit();
-        let each = out
-            .units
-            .as_flattened_mut()
-            .iter_mut()
-            .zip(out.slopes.as_flattened_mut());
-        for (k, (unit, (value, slope))) in self.network.units.iter().zip(each).enumerate() {
-            let channel = values[n + unit.column];
-            // Until here, each slope's place holds the unit's argument.
-            (*value, *slope) = match unit.activation {
-                Activation::Tanh => (*value, 1.0 - *value * *value),
-                Activation::Sine => slope.sin_cos(),
-            };
-            values[first + k] = *value * channel;
-            *slope *= channel;
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn rate(&self, features: &Features) -> [f64; N] {
-        times(self.simd, &self.columns, features.values.as_flattened())
-    }
-
-    /// Column j of ∂ẋ/∂x.
-    #[inline(always)]
-    pub(super) fn jacobian_column(&self, j: usize, features: &Features) -> [f64; N] {
-        let mut sum = self.columns[j];
-        let units = self.columns[self.network.first_unit()..]
-            .iter()
-            .zip(&self.directions);
-        for ((column, direction), slope) in units.zip(features.slopes.as_flattened()) {
-            add_scaled(self.simd, &mut sum, slope * direction[j], column);
-        }
-        sum
-    }
-
-    #[inline(always)]
-    pub(super) fn output(&self, output: usize, features: &Features) -> f64 {
-        let weights = &self.network.weights;
-        let row = weights.as_slice()[self.network.states + output..]
-            .iter()
-            .step_by(weights.nrows());
-        row.zip(features.values.as_flattened())
-            .map(|(weight, value)| weight * value)
-            .sum()
-    }
-
-    /// The derivative of one row of [ẋ; y] with respect to x.
-    #[inline(always)]
-    pub(super) fn gradient(&self, row: usize, features: &Features) -> [f64; N] {
-        let mut gradient = self.rows[row];
-        let first = self.network.first_unit();
-        for (k, (direction, slope)) in self
-            .directions
-            .iter()
-            .zip(features.slopes.as_flattened())
-            .enumerate()
-        {
-            add_scaled(
-                self.simd,
-                &mut gradient,
-                self.network.weights[(row, first + k)] * slope,
-                direction,
+            let argument = group
+                .offsets
+                .plus_product(simd, &group.directions, &out.x.0);
+            let mut activation = argument.zip::<S>(
+                &argument,
+                #[inline(always)]
+                |z, _| tanh(simd, z),
             );
-        }
-        gradient
-    }
-
-    /// One input's column of g.
-    #[inline(always)]
-    pub(super) fn gain_column(&self, input: usize, features: &Features) -> [f64; N] {
-        let mut sum = self.columns[self.network.channel(1 + input)];
-        let units = self
-            .network
-            .units
-            .iter()
-            .zip(&self.columns[self.network.first_unit()..]);
-        for ((unit, column), &value) in units.zip(features.units.as_flattened()) {
-            if unit.column == 1 + input {
-                add_scaled(self.simd, &mut sum, value, column);
+            if let Some(is_sine) = &group.is_sine {
+                activation = self.with_sines(activation, is_sine, argument);
             }
+            values.feature = activation.times(simd, &channel);
+            (values.argument, values.activation, values.channel) = (argument, activation, channel);
         }
-        sum
     }
 
-    /// The derivative of one row of [ẋ; y] with respect to one input.
+    /// Completes the features with the units' slopes, which only derivatives need.
     #[inline(always)]
-    pub(super) fn input_gain(&self, row: usize, input: usize, features: &Features) -> f64 {
-        let network = self.network;
-        let mut gain = network.weights[(row, network.channel(1 + input))];
-        for (k, (unit, value)) in network
-            .units
-            .iter()
-            .zip(features.units.as_flattened())
-            .enumerate()
-        {
-            if unit.column == 1 + input {
-                gain += network.weights[(row, network.first_unit() + k)] * value;
+    pub(super) fn set_slopes(&self, point: &mut Features<W>) {
+        let (simd, ones) = (self.simd, Vector([1.0; LANES]));
+        for (group, values) in self.groups.iter().zip(&mut point.groups) {
+            let square = values.activation.times(simd, &values.activation);
+            let mut slope = ones.plus(simd, -1.0, &square);
+            if let Some(is_sine) = &group.is_sine {
+                slope =
+                    self.with_sines(slope, is_sine, values.argument.plus(simd, FRAC_PI_2, &ones));
             }
+            values.slope = slope.times(simd, &values.channel);
         }
-        gain
     }
-}
 
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_fast_tanh_matches_the_standard_one() {
-        assert!(
-            (-3000..3000)
-                .map(|k| 0.01 * f64::from(k))
-                .all(|z| (super::tanh(pulp::Scalar::new(), z) - z.tanh()).abs() < 1e-10)
+    /// The values, with the sines of these angles in the marked lanes.
+    #[inline(always)]
+    fn with_sines(&self, values: Lanes, is_sine: &Lanes, angles: Lanes) -> Lanes {
+        let simd = self.simd;
+        let changes = angles.zip::<S>(
+            &values,
+            #[inline(always)]
+            |angle, value| simd.sub_f64s(sine(simd, angle), value),
         );
+        values.plus(simd, 1.0, &changes.times(simd, is_sine))
     }
 }

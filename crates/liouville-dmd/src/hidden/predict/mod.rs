@@ -1,17 +1,22 @@
 //! Runs a trial's predictor over a window. This is the hot loop of the search.
 
+mod activation;
 mod features;
 mod inputs;
+mod registers;
 mod sensitivity;
 mod step;
+mod vector;
 
-use features::{Compiled, LANES, add_scaled};
+use features::Compiled;
 use nalgebra::{DMatrix, DVector};
 use pulp::Simd;
-use sensitivity::{NODES, Sensitivity};
+use sensitivity::Sensitivity;
 use state_estimation::Window;
 use step::Step;
+use vector::{LANES, Vector};
 
+use super::MOST_STATES;
 use super::loss::Loss;
 use super::trial::{Parameter, Trial};
 
@@ -73,75 +78,89 @@ pub(super) fn pass(
     start: &DVector<f64>,
     jacobian: Option<Jacobian>,
 ) -> Option<Path> {
-    pulp::Arch::new().dispatch(Pass {
-        trial,
-        window,
-        start,
-        jacobian,
-    })
+    // Loops over a number of states that the compiler knows stay in registers. Each size adds to the time of a build.
+    let sized = match trial.n() {
+        ..=2 => Pass::<2, LANES>::run,
+        3 => Pass::<3, LANES>::run,
+        4 => Pass::<4, LANES>::run,
+        5..=6 => Pass::<6, LANES>::run,
+        7..=8 => Pass::<8, LANES>::run,
+        9..=12 => Pass::<12, MOST_STATES>::run,
+        _ => Pass::<MOST_STATES, MOST_STATES>::run,
+    };
+    sized(trial, window, start, jacobian)
 }
 
-struct Pass<'a, 'j> {
+/// A pass with the states padded to N, in vectors of W entries.
+struct Pass<'a, 'j, const N: usize, const W: usize> {
     trial: &'a Trial,
     window: &'a Window<'a>,
     start: &'a DVector<f64>,
     jacobian: Option<Jacobian<'j>>,
 }
 
-impl pulp::WithSimd for Pass<'_, '_> {
+impl<'a, 'j, const N: usize, const W: usize> Pass<'a, 'j, N, W> {
+    fn run(
+        trial: &'a Trial,
+        window: &'a Window<'a>,
+        start: &'a DVector<f64>,
+        jacobian: Option<Jacobian<'j>>,
+    ) -> Option<Path> {
+        pulp::Arch::new().dispatch(Self {
+            trial,
+            window,
+            start,
+            jacobian,
+        })
+    }
+}
+
+impl<const N: usize, const W: usize> pulp::WithSimd for Pass<'_, '_, N, W> {
     type Output = Option<Path>;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        // The state is padded to whole registers.
-        if self.trial.n() <= LANES {
-            self.run::<S, LANES>(simd)
-        } else {
-            self.run::<S, { super::MOST_STATES }>(simd)
-        }
-    }
-}
-
-impl Pass<'_, '_> {
-    #[inline(always)]
-    fn run<S: Simd, const N: usize>(self, simd: S) -> Option<Path> {
         let Self {
             trial,
             window,
             start,
             jacobian,
         } = self;
-        let n = trial.n();
-        let outputs = trial.network.outputs();
-        let times = window.times();
-        let model = Compiled::<S, N>::new(simd, &trial.network);
+        let (n, outputs, times) = (trial.n(), trial.network.outputs(), window.times());
+        let model = Compiled::<S, N, W>::new(simd, &trial.network);
         let channels = inputs::channels(trial, window, jacobian.is_some());
         let mut derivatives =
-            jacobian.map(|wanted| (Sensitivity::<N>::new(trial, wanted.parameters), wanted));
+            jacobian.map(|wanted| (Sensitivity::<N, W>::new(trial, wanted.parameters), wanted));
         let mut step = Step::new(&model);
         let mut features = model.features();
-        let mut path = Path {
-            states: DMatrix::zeros(n, window.len()),
-            errors: DMatrix::zeros(outputs, window.len()),
-            missing: window.missing().to_vec(),
-        };
-        let is_missing =
-            |k: usize, output: usize| path.missing.get(k * outputs + output) == Some(&true);
-        let padded = |values: &[f64]| -> [f64; N] {
-            std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0))
-        };
-        let gains: Vec<[f64; N]> = trial.gain.iter().map(|gain| padded(gain)).collect();
-        let mut x = padded(start.as_slice());
-        let mut rows = Vec::new();
+        let padded = |values: &[f64]| Vector::<W>::padded(values.iter().copied());
+        let gains: Vec<_> = trial.gain.iter().map(|gain| padded(gain)).collect();
+        let missing = window.missing();
+        let is_missing = |k: usize, output: usize| missing.get(k * outputs + output) == Some(&true);
 
-        for k in 0..times.len() {
-            path.states.as_mut_slice()[k * n..][..n].copy_from_slice(&x[..n]);
+        // Whole registers are stored, so these have room for one more.
+        let mut states = vec![0.0; n * times.len() + W];
+        let row_length = derivatives
+            .as_ref()
+            .map_or(0, |(sensitivity, _)| sensitivity.columns() + 1);
+        let mut rows = vec![0.0; BLOCK.min(times.len()) * outputs * row_length + LANES];
+        let mut filled = 0;
+        let mut all_errors = DMatrix::zeros(outputs, times.len());
+        let mut x = padded(start.as_slice());
+
+        for (k, errors) in all_errors
+            .as_mut_slice()
+            .chunks_exact_mut(outputs)
+            .enumerate()
+        {
+            x.store(&mut states, k * n);
             model.evaluate(&x, |j| channels[j].value.at(0, k), &mut features);
-            let errors = &mut path.errors.as_mut_slice()[k * outputs..][..outputs];
-            for (output, (error, measured)) in
-                errors.iter_mut().zip(window.measurement(k)).enumerate()
-            {
-                *error = measured - model.output(output, &features);
+            let (mut predicted, measured) = (Vector::ZERO, window.measurement(k));
+            for (output, error) in errors.iter_mut().enumerate() {
+                if output % LANES == 0 {
+                    predicted = model.outputs[output / LANES].at(simd, &features);
+                }
+                *error = measured[output] - predicted.0[output % LANES];
                 if error.is_nan() || error.abs() > DIVERGED {
                     return None;
                 }
@@ -150,42 +169,47 @@ impl Pass<'_, '_> {
                 }
             }
             if let Some((sensitivity, wanted)) = &mut derivatives {
+                sensitivity.predict(&model, &mut features, &channels, k);
                 for (output, (&error, loss)) in errors.iter().zip(wanted.losses).enumerate() {
                     let weight = if is_missing(k, output) {
                         0.0
                     } else {
                         loss.factor(error)
                     };
-                    sensitivity.predict(&model, output, &features, &channels, k);
-                    rows.extend(sensitivity.row(output).map(|entry| weight * entry));
-                    rows.push(weight * error);
+                    sensitivity.write_row(simd, output, weight, &mut rows[filled..]);
+                    filled += row_length;
+                    rows[filled - 1] = weight * error;
                 }
-                for (output, (gain, &error)) in trial.gain.iter().zip(&*errors).enumerate() {
+                for (output, (gain, &error)) in gains.iter().zip(&*errors).enumerate() {
                     if !is_missing(k, output) {
                         sensitivity.correct(simd, output, gain, error);
                     }
                 }
                 if (k + 1) % BLOCK == 0 || k + 1 == times.len() || wanted.cuts.contains(&(k + 1)) {
-                    (wanted.take)(k + 1, &rows);
-                    rows.clear();
+                    (wanted.take)(k + 1, &rows[..filled]);
+                    filled = 0;
                 }
             }
             for (gain, &error) in gains.iter().zip(&*errors) {
-                add_scaled(simd, &mut x, error, gain);
+                x = x.plus(simd, error, gain);
             }
 
             let Some(next) = times.get(k + 1) else { break };
             let h = (next - times[k]) / trial.substeps as f64;
             for place in (0..trial.substeps).map(|substep| 1 + 3 * substep) {
-                step.take(&model, &mut x, h, |stage, j| {
-                    channels[j].value.at(place + NODES[stage], k)
+                x = step.take(&model, x, h, |node, j| {
+                    channels[j].value.at(place + node, k)
                 });
                 if let Some((sensitivity, _)) = &mut derivatives {
-                    step.differentiate(&model, h);
-                    sensitivity.propagate(&model, &step, &channels, place, k);
+                    sensitivity.propagate(&model, &mut step, h, &channels, (place, k));
                 }
             }
         }
-        Some(path)
+        states.truncate(n * times.len());
+        Some(Path {
+            states: DMatrix::from_vec(n, times.len(), states),
+            errors: all_errors,
+            missing: missing.to_vec(),
+        })
     }
 }

@@ -1,107 +1,84 @@
 //! The exact derivatives of a predictor's state and outputs with respect to its parameters.
-//!
-//! They are kept in registers of eight parameters. Parameters are grouped so that a step adds to each group a
-//! few multiples of one vector, such as the features.
 
 use pulp::Simd;
 
-use super::features::{Compiled, Features, LANES, Lanes, add_scaled};
+use super::features::{Compiled, Features};
 use super::inputs::Channel;
-use super::step::{Square, Step, times};
+use super::registers::{Cause, Packing};
+use super::step::{NODES, STAGES, Step};
+use super::vector::{Buffer, LANES, Lanes, Vector};
 use crate::hidden::trial::{Parameter, Trial};
 
-/// The stages of the classical Runge–Kutta method, and the input's node at each.
-pub(super) const NODES: [usize; 4] = [0, 1, 1, 2];
-
-/// The first register of each group of parameters.
-struct Groups {
-    per_row: usize,
-    per_direction: usize,
-    directions: usize,
-    /// By input, and then the end of the last.
-    inputs: Vec<usize>,
-    /// The start, and then the gain.
-    start: usize,
-    outputs: usize,
-    end: usize,
+pub(super) struct Sensitivity<const N: usize, const W: usize> {
+    packing: Packing,
+    is_simulation: bool,
+    /// ∂x/∂θ: for each register, every state.
+    state: Vec<[Lanes; N]>,
+    /// ∂ŷ/∂θ at the latest sample, for each output. A spare register at its end lets any stretch be loaded whole.
+    predictions: Vec<Buffer>,
+    /// The signals at each stage of a step, and then at the sample.
+    signals: [Buffer; STAGES + 1],
+    /// By output, its weights on x.
+    readouts: Vec<Vector<W>>,
 }
 
-impl Groups {
-    fn new(trial: &Trial) -> Self {
-        let n = trial.n();
-        let per_row = trial.network.weights.ncols().div_ceil(LANES);
-        let per_direction = (n + 1).div_ceil(LANES);
-        let directions = n * per_row;
-        let mut inputs = vec![directions + trial.network.units.len() * per_direction];
-        for (bends, delay) in trial.shapes.iter().zip(&trial.delays) {
-            let count = 3 * bends.len() + usize::from(delay.is_some());
-            inputs.push(inputs[inputs.len() - 1] + count.div_ceil(LANES));
-        }
-        let start = inputs[inputs.len() - 1];
-        let outputs = start + (n * (1 + trial.gain.len())).div_ceil(LANES);
-        let end = outputs + trial.network.outputs() * per_row;
-        Self {
-            per_row,
-            per_direction,
-            directions,
-            inputs,
-            start,
-            outputs,
-            end,
-        }
-    }
-
-    fn place(&self, trial: &Trial, parameter: Parameter) -> usize {
-        let n = trial.n();
-        let (register, offset) = match parameter {
-            Parameter::Weight { row, feature } if row < n => (row * self.per_row, feature),
-            Parameter::Weight { row, feature } => {
-                (self.outputs + (row - n) * self.per_row, feature)
-            }
-            Parameter::Direction { unit, entry } => {
-                (self.directions + unit * self.per_direction, entry)
-            }
-            Parameter::Bend { input, bend, entry } => (self.inputs[input], 3 * bend + entry),
-            Parameter::Delay { input } => (self.inputs[input], 3 * trial.shapes[input].len()),
-            Parameter::Gain { state, output } => (self.start, n * (1 + output) + state),
-        };
-        register * LANES + offset
-    }
-}
-
-pub(super) struct Sensitivity<const N: usize> {
-    n: usize,
-    groups: Groups,
-    /// ∂x/∂θ: for each register, every state. A simulation's state does not depend on the outputs' weights.
-    state: Vec<Lanes>,
-    next: Vec<Lanes>,
-    /// ∂ŷ/∂θ at the latest sample, output after output.
-    predictions: Vec<Lanes>,
-    /// The place of each wanted parameter, and then of each entry of the start.
-    places: Vec<usize>,
-}
-
-impl<const N: usize> Sensitivity<N> {
+impl<const N: usize, const W: usize> Sensitivity<N, W> {
     pub(super) fn new(trial: &Trial, parameters: &[Parameter]) -> Self {
-        let n = trial.n();
-        let groups = Groups::new(trial);
-        let registers = if trial.is_simulation() {
-            groups.outputs
-        } else {
-            groups.end
-        };
-        let mut state = vec![[0.0; LANES]; registers * n];
-        (0..n).for_each(|i| state[(groups.start + i / LANES) * n + i][i % LANES] = 1.0);
-        let places = parameters.iter().map(|&one| groups.place(trial, one));
+        let (n, network) = (trial.n(), &trial.network);
+        let packing = Packing::new(trial, parameters);
+        let mut state = vec![[Lanes::ZERO; N]; packing.registers.len()];
+        for (state, register) in state.iter_mut().zip(&packing.registers) {
+            if register.cause == Cause::Start {
+                add_identity(state, register.signals, 1.0);
+            }
+        }
+        let signals = packing.input_signals[network.inputs] * LANES + W;
+        let readout = |row| Vector::padded((0..n).map(|j| network.weights[(row, j)]));
         Self {
-            n,
-            places: places
-                .chain((0..n).map(|i| groups.start * LANES + i))
+            is_simulation: trial.is_simulation(),
+            predictions: (0..network.outputs())
+                .map(|_| Buffer::new((state.len() + 1) * LANES))
                 .collect(),
-            predictions: vec![[0.0; LANES]; trial.network.outputs() * groups.end],
-            groups,
-            next: state.clone(),
+            signals: std::array::from_fn(|_| Buffer::new(signals)),
+            readouts: (n..network.weights.nrows()).map(readout).collect(),
+            packing,
             state,
+        }
+    }
+
+    /// The entries in a row of the Jacobian.
+    pub(super) fn columns(&self) -> usize {
+        self.packing.columns
+    }
+
+    /// Lays out the features of a point, and the inputs' derivatives at one place after sample k.
+    #[inline(always)]
+    fn set_signals(
+        &mut self,
+        slot: usize,
+        n: usize,
+        point: &Features<W>,
+        channels: &[Channel],
+        (place, k): (usize, usize),
+    ) {
+        // Whole registers are stored, so each part writes over the padding of the one before.
+        let signals = self.signals[slot].entries_mut();
+        point.x.store(signals, 0);
+        signals[n] = 1.0;
+        let first_unit = n + 1 + point.inputs.len();
+        for (j, &input) in point.inputs.iter().enumerate() {
+            signals[n + 1 + j] = input;
+        }
+        for (group, values) in point.groups.iter().enumerate() {
+            values.feature.store(signals, first_unit + group * LANES);
+        }
+        for (channel, first) in channels.iter().zip(&self.packing.input_signals) {
+            for (out, signal) in signals[first * LANES..]
+                .iter_mut()
+                .zip(&channel.derivatives)
+            {
+                *out = signal.at(place, k);
+            }
         }
     }
 
@@ -109,208 +86,127 @@ impl<const N: usize> Sensitivity<N> {
     #[inline(always)]
     pub(super) fn propagate<S: Simd>(
         &mut self,
-        model: &Compiled<S, N>,
-        step: &Step<N>,
+        model: &Compiled<S, N, W>,
+        step: &mut Step<N, W>,
+        h: f64,
         channels: &[Channel],
-        place: usize,
-        k: usize,
+        (place, k): (usize, usize),
     ) {
-        let (simd, n) = (model.simd, self.n);
-        let Step {
-            stages,
-            transition,
-            weights,
-            ..
-        } = step;
-        let groups = &self.groups;
-        let mut registers = self
-            .state
-            .chunks_exact(n)
-            .zip(self.next.chunks_exact_mut(n));
-        let mut effects = [[0.0; N]; 4];
-        let mut vectors = [[0.0; LANES]; 4];
-
-        #[allow(clippy::needless_range_loop, reason = "it indexes all four stages")]
-        for row in 0..n {
-            let effects = [
-                &weights[0][row],
-                &weights[1][row],
-                &weights[2][row],
-                &weights[3][row],
-            ];
-            for (c, register) in registers.by_ref().take(groups.per_row).enumerate() {
-                advance(
-                    simd,
-                    register,
-                    transition,
-                    Some((effects, feature_vectors(stages, c))),
-                );
-            }
+        let (simd, n, units) = (model.simd, model.network.states, model.directions.len());
+        for (stage, point) in step.stages.iter().enumerate() {
+            self.set_signals(stage, n, point, channels, (place + NODES[stage], k));
         }
-        for (unit, column) in model.columns[model.network.first_unit()..]
-            .iter()
-            .enumerate()
-        {
-            for q in 0..4 {
-                effects[q] = [0.0; N];
-                let slope = stages[q].slopes.as_flattened()[unit];
-                add_scaled(
-                    simd,
-                    &mut effects[q],
-                    slope,
-                    &times(simd, &weights[q][..n], column),
-                );
-            }
-            for (c, register) in registers.by_ref().take(groups.per_direction).enumerate() {
-                advance(
-                    simd,
-                    register,
-                    transition,
-                    Some((effects.each_ref(), feature_vectors(stages, c))),
-                );
-            }
-        }
-        for (input, channel) in channels
-            .iter()
-            .enumerate()
-            .filter(|(_, channel)| !channel.derivatives.is_empty())
-        {
-            for q in 0..4 {
-                effects[q] = times(
-                    simd,
-                    &weights[q][..n],
-                    &model.gain_column(input, &stages[q]),
-                );
-            }
-            for (signals, register) in channel.derivatives.chunks(LANES).zip(registers.by_ref()) {
-                for (lane, signal) in signals.iter().enumerate() {
-                    (0..4).for_each(|q| vectors[q][lane] = signal.at(place + NODES[q], k));
+        step.differentiate(model, h);
+        let signals: [_; STAGES] = std::array::from_fn(|stage| self.signals[stage].entries());
+        for (state, register) in self.state.iter_mut().zip(&self.packing.registers) {
+            let cause = match register.cause {
+                Cause::Rate(row) => Some(row),
+                Cause::Unit(unit) => Some(N + unit),
+                Cause::Input(input) => Some(N + units + input),
+                Cause::Output(_) if self.is_simulation => continue,
+                Cause::Output(_) | Cause::Start | Cause::Gain(_) => None,
+            };
+            let mut next = [Lanes::ZERO; N];
+            if let Some(cause) = cause {
+                for (effect, signals) in step.effects[cause].iter().zip(signals) {
+                    let signals = Lanes::load(signals, register.signals * LANES);
+                    add_outer_product(simd, &mut next, &effect.0, &signals);
                 }
-                advance(
-                    simd,
-                    register,
-                    transition,
-                    Some((effects.each_ref(), vectors)),
-                );
             }
+            for (column, entries) in step.transition.iter().zip(&*state) {
+                add_outer_product(simd, &mut next, &column.0, entries);
+            }
+            *state = next;
         }
-        for register in registers {
-            advance(simd, register, transition, None);
-        }
-        std::mem::swap(&mut self.state, &mut self.next);
     }
 
-    /// Computes one prediction's derivatives at sample k.
+    /// Computes the predictions' derivatives at sample k.
     #[inline(always)]
     pub(super) fn predict<S: Simd>(
         &mut self,
-        model: &Compiled<S, N>,
-        output: usize,
-        features: &Features,
+        model: &Compiled<S, N, W>,
+        point: &mut Features<W>,
         channels: &[Channel],
         k: usize,
     ) {
-        let groups = &self.groups;
-        let row = self.n + output;
-        let gradient = model.gradient(row, features);
-        let all = &mut self.predictions[output * groups.end..][..groups.end];
-        for (out, register) in all.iter_mut().zip(self.state.chunks_exact(self.n)) {
-            *out = times(model.simd, register, &gradient);
-        }
-        all[self.state.len() / self.n..].fill([0.0; LANES]);
-        for (out, values) in all[groups.outputs + output * groups.per_row..]
-            .iter_mut()
-            .zip(&features.values)
-        {
-            add_scaled(model.simd, out, 1.0, values);
-        }
-        for (unit, slope) in features
-            .slopes
-            .as_flattened()
-            .iter()
-            .enumerate()
-            .take(model.network.units.len())
-        {
-            let factor = model.network.weights[(row, model.network.first_unit() + unit)] * slope;
-            let own =
-                &mut all[groups.directions + unit * groups.per_direction..][..groups.per_direction];
-            for (out, values) in own.iter_mut().zip(&features.values) {
-                add_scaled(model.simd, out, factor, values);
+        let simd = model.simd;
+        self.set_signals(STAGES, model.network.states, point, channels, (0, k));
+        model.set_slopes(point);
+        let signals = self.signals[STAGES].entries();
+        for (output, predictions) in self.predictions.iter_mut().enumerate() {
+            let (weights, lane) = (&model.outputs[output / LANES], output % LANES);
+            let by_argument = |unit: usize| weights.of_unit(unit).0[lane] * point.slope(unit);
+            let mut gradient = self.readouts[output];
+            for (unit, direction) in model.directions.iter().enumerate() {
+                gradient = gradient.plus(simd, by_argument(unit), direction);
             }
-        }
-        for (input, channel) in channels
-            .iter()
-            .enumerate()
-            .filter(|(_, channel)| !channel.derivatives.is_empty())
-        {
-            let gain = model.input_gain(row, input, features);
-            for (out, signal) in all[groups.inputs[input]..]
-                .as_flattened_mut()
-                .iter_mut()
-                .zip(&channel.derivatives)
+            let registers = self.state.iter().zip(&self.packing.registers);
+            for ((state, register), out) in
+                registers.zip(predictions.entries_mut().chunks_exact_mut(LANES))
             {
-                *out += gain * signal.at(0, k);
+                let direct = match register.cause {
+                    Cause::Output(other) => f64::from(other == output),
+                    Cause::Unit(unit) => by_argument(unit),
+                    Cause::Input(input) => weights.gain(model, input, point).0[lane],
+                    Cause::Rate(_) | Cause::Start | Cause::Gain(_) => 0.0,
+                };
+                let signals = Lanes::load(signals, register.signals * LANES);
+                Lanes::product(simd, state, &gradient.0)
+                    .plus(simd, direct, &signals)
+                    .store(out, 0);
             }
         }
     }
 
-    /// The latest derivatives of one prediction: by each wanted parameter, and then by the start.
+    /// Writes the latest derivatives of one prediction, times a weight. It may spoil the [`LANES`] entries after them.
     #[inline(always)]
-    pub(super) fn row(&self, output: usize) -> impl Iterator<Item = f64> {
-        let all = self.predictions[output * self.groups.end..].as_flattened();
-        self.places.iter().map(|&place| all[place])
+    pub(super) fn write_row<S: Simd>(&self, simd: S, output: usize, weight: f64, row: &mut [f64]) {
+        let predictions = self.predictions[output].entries();
+        for stretch in &self.packing.stretches {
+            Lanes::load(predictions, stretch.lane)
+                .scaled(simd, weight)
+                .store(row, stretch.column);
+        }
     }
 
     /// The derivative of x ← x + gain · error, for one output.
     #[inline(always)]
-    pub(super) fn correct<S: Simd>(&mut self, simd: S, output: usize, gain: &[f64], error: f64) {
-        let all = &self.predictions[output * self.groups.end..];
-        for (register, prediction) in self.state.chunks_exact_mut(self.n).zip(all) {
-            for (entries, gain) in register.iter_mut().zip(gain) {
-                add_scaled(simd, entries, -gain, prediction);
+    pub(super) fn correct<S: Simd>(
+        &mut self,
+        simd: S,
+        output: usize,
+        gain: &Vector<W>,
+        error: f64,
+    ) {
+        let registers = self.state.iter_mut().zip(&self.packing.registers);
+        for ((state, register), predictions) in
+            registers.zip(self.predictions[output].entries().chunks_exact(LANES))
+        {
+            let by_error = Lanes::load(predictions, 0).scaled(simd, -1.0);
+            add_outer_product(simd, state, &gain.0, &by_error);
+            if register.cause == Cause::Gain(output) {
+                add_identity(state, register.signals, error);
             }
-        }
-        for i in 0..self.n {
-            let place = self.n * (1 + output) + i;
-            self.state[(self.groups.start + place / LANES) * self.n + i][place % LANES] += error;
         }
     }
 }
 
 #[inline(always)]
-fn feature_vectors(stages: &[Features; 4], register: usize) -> [Lanes; 4] {
-    [
-        stages[0].values[register],
-        stages[1].values[register],
-        stages[2].values[register],
-        stages[3].values[register],
-    ]
+fn add_outer_product<S: Simd, const N: usize>(
+    simd: S,
+    rows: &mut [Lanes; N],
+    column: &[f64],
+    row: &Lanes,
+) {
+    for (sum, &entry) in rows.iter_mut().zip(column) {
+        *sum = sum.plus(simd, entry, row);
+    }
 }
 
-/// One register's step: Φ times it, plus each stage's effects times its vector.
+/// Adds a multiple of one register's columns of the identity.
 #[inline(always)]
-fn advance<S: Simd, const N: usize>(
-    simd: S,
-    (now, next): (&[Lanes], &mut [Lanes]),
-    transition: &Square<N>,
-    forcing: Option<([&[f64; N]; 4], [Lanes; 4])>,
-) {
-    // Two states at a time, which share their loads and hide each other's latency.
-    for (i, next) in (0..N - 1).step_by(2).zip(next.chunks_mut(2)) {
-        let [mut first, mut second] = [[0.0; LANES]; 2];
-        if let Some((effects, vectors)) = &forcing {
-            for (effect, vector) in effects.iter().zip(vectors) {
-                add_scaled(simd, &mut first, effect[i], vector);
-                add_scaled(simd, &mut second, effect[i + 1], vector);
-            }
-        }
-        for (column, entries) in transition.iter().zip(now) {
-            add_scaled(simd, &mut first, column[i], entries);
-            add_scaled(simd, &mut second, column[i + 1], entries);
-        }
-        next[0] = first;
-        if let Some(next) = next.get_mut(1) {
-            *next = second;
-        }
+fn add_identity(rows: &mut [Lanes], register: usize, factor: f64) {
+    for (lane, row) in rows[register * LANES..].iter_mut().take(LANES).enumerate() {
+        row.0[lane] += factor;
     }
 }
