@@ -14,7 +14,9 @@ const BLOCK_ASPECT: usize = 4;
 /// And it has at least this many rows, which outweighs the cost of starting a factorisation or a task.
 const LEAST_BLOCK: usize = 1000;
 
-/// The most shares that rows are divided into for threads. Each costs a merge.
+/// The fewest and the most shares that rows are divided into for threads. Each costs a merge, but even a small problem's
+/// rows cost more to compute.
+const LEAST_SHARES: usize = 2;
 const MOST_SHARES: usize = 16;
 /// Rows are added to sums of products this many at a time, which stay in the cache.
 const SUMMED_ROWS: usize = 256;
@@ -249,7 +251,7 @@ impl LeastSquares {
 fn shares<T>(items: &[T], rows_of: impl Fn(&T) -> usize, block_rows: usize) -> Vec<&[T]> {
     let total: usize = items.iter().map(&rows_of).sum();
     let count = (total / block_rows)
-        .clamp(1, MOST_SHARES)
+        .clamp(LEAST_SHARES, MOST_SHARES)
         .next_power_of_two();
     let mut shares = Vec::new();
     let mut start = 0;

@@ -20,6 +20,7 @@ pub(crate) struct Fitted {
     /// The root mean square of each output's error.
     errors: Vec<f64>,
     pub(super) redundancy: f64,
+    pub(crate) is_white: bool,
     pub(crate) noise: Vec<Noise>,
     /// The factor by which the mean square error grows on data that is left out of the fit.
     pub(crate) optimism: f64,
@@ -71,6 +72,7 @@ impl Fitted {
             errors: fit.errors(),
             noise: Noise::of(&paths),
             redundancy: fit.redundancy(),
+            is_white: fit.is_white(),
             optimism: fit.optimism,
             integrates: slow_poles(&fit.trial, problem.windows) > 0,
             offsets: trial.n() - white.n(),

@@ -9,7 +9,6 @@ use super::race::{Race, displaces, sort};
 use super::start::{Growth, with_sharp_shapes};
 use super::trial::{Form, Role, Trial};
 use crate::Result;
-use crate::least_squares::evidence::is_white;
 use crate::policy::hidden as policy;
 use crate::random::Random;
 
@@ -93,12 +92,7 @@ impl Grower<'_> {
                 grown.push(fit.clone());
             }
             // White errors leave little to find, so they get no second chance.
-            let is_white = grown
-                .last()
-                .unwrap_or(linear)
-                .residuals
-                .iter()
-                .all(is_white);
+            let is_white = grown.last().unwrap_or(linear).is_white();
             if idle >= if is_white { 1 } else { policy::IDLE_ROUNDS } || self.budget < 0.0 {
                 break;
             }
@@ -110,6 +104,12 @@ impl Grower<'_> {
     /// The starts of one round, as many as its share of the budget pays for.
     fn starts(&mut self, parents: &[Fit], is_first: bool) -> Vec<Trial> {
         let problem = self.race.problem;
+        // White errors leave little to find, so each way to grow is tried only once.
+        let share_of_budget = match (parents[0].is_white(), is_first) {
+            (true, _) => 0.0,
+            (false, true) => policy::FIRST_ROUND_SHARE,
+            (false, false) => policy::ROUND_SHARE,
+        };
         let white = |fit: &Fit| Some(problem.begin(fit.trial.clone())?.trial);
         let parents: Vec<Trial> = parents.iter().filter_map(white).collect();
         let mut trials = Vec::new();
@@ -125,12 +125,7 @@ impl Grower<'_> {
 
         let cost =
             |trial: &Trial| problem.samples() as f64 * step_cost(trial) * policy::STEPS_PER_START;
-        let mut share = self.budget
-            * if is_first {
-                policy::FIRST_ROUND_SHARE
-            } else {
-                policy::ROUND_SHARE
-            };
+        let mut share = self.budget * share_of_budget;
         let growths = growths(self.linear.trial.network.inputs, is_first);
         let pairs = parents
             .iter()
@@ -139,7 +134,7 @@ impl Grower<'_> {
             pairs.filter(|(parent, growth)| growth.suits(parent) && growth.is_allowed(self.inputs));
         let each_once = pairs.clone().count().max(policy::LEAST_STARTS);
         for (count, (parent, growth)) in pairs.cycle().take(policy::MOST_STARTS).enumerate() {
-            if share < 0.0 && count >= each_once {
+            if share <= 0.0 && count >= each_once {
                 break;
             }
             let trial = growth.apply(parent, &mut self.random);

@@ -10,7 +10,7 @@ use super::normal::Weights;
 use super::predict::{Path, path};
 use super::step::Step;
 use super::trial::{Parameter, Trial};
-use crate::least_squares::evidence::redundancy;
+use crate::least_squares::evidence::{is_white, redundancy};
 use crate::linalg::eigenvalues;
 use crate::policy::hidden as policy;
 
@@ -67,6 +67,11 @@ impl Fit {
     /// How many errors are worth one independent one.
     pub(super) fn redundancy(&self) -> f64 {
         self.residuals.iter().map(redundancy).sum::<f64>() / self.residuals.len() as f64
+    }
+
+    /// Whether its errors are about white, which leaves little for any other model to explain.
+    pub(super) fn is_white(&self) -> bool {
+        self.residuals.iter().all(is_white)
     }
 
     /// The root mean square of each output's error.

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 use occupation::{Hold, Trajectory};
+use rayon::prelude::*;
 use state_estimation::{Derivatives, Misfit, Noise, Shape, System, Window};
 
 use crate::Result;
@@ -166,11 +167,13 @@ impl<'a> Refiner<'a> {
 
     pub(super) fn misfit(&self, predictor: &Predictor) -> Result<Misfit> {
         let runs = self.acting(predictor, &[])?;
-        let mut filter = predictor.filter()?;
-        self.windows(&runs)?
-            .iter()
-            .map(|window| Ok(filter.run(window)?.misfit()))
-            .sum()
+        let each = self
+            .windows(&runs)?
+            .into_par_iter()
+            .map_with(predictor.filter()?, |filter, window| {
+                Ok(filter.run(&window)?.misfit())
+            });
+        Ok(each.collect::<Result<Vec<_>>>()?.into_iter().sum())
     }
 
     /// [J e]ᵀ[J e] of the innovations, over the coefficients and then these numbers.

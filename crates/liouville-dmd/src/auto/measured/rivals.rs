@@ -81,10 +81,14 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         .units
         .iter()
         .any(|unit| unit.activation == Activation::Sine);
+    let has_straight_inputs = trial.shapes.iter().all(Vec::is_empty)
+        && trial.network.units.iter().all(|unit| unit.column == 0);
+    let may_need_shape =
+        trial.is_simulation() && !trial.is_linear() && !(hidden.is_white && has_straight_inputs);
     let may_bend = !has_sine
         && runs[0].input_count() > 0
         && settings.family.is_none()
-        && (has_parameters || trial.is_simulation() && !trial.is_linear());
+        && (has_parameters || may_need_shape);
     if may_bend && order <= 2 {
         // Where linear dynamics of this order have sufficed, other terms could only fit the faults of a shape.
         let is_linear =
@@ -125,9 +129,10 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         });
     }
     rivals.retain(|rival| {
-        settings
-            .dimension
-            .is_none_or(|states| states == rival.estimator.order * outputs)
+        let states = rival.estimator.order * outputs;
+        // Beside a model that leaves only white noise, more states can only be spare.
+        let has_spare = hidden.is_white && !has_parameters && states > trial.n();
+        !has_spare && settings.dimension.is_none_or(|given| given == states)
     });
     rivals
 }

@@ -1,6 +1,7 @@
 //! The cheapest integration scheme whose error hides in the noise.
 
-use state_estimation::{Scheme, Track, Window};
+use rayon::prelude::*;
+use state_estimation::{Flow, Scheme, Track, Window};
 
 use super::follow;
 use crate::Result;
@@ -48,25 +49,27 @@ fn agree(
         .map(Window::len)
         .sum::<usize>()
         .div_ceil(policy::PROBES);
-    let mut flows = schemes.map(|scheme| predictor.flow(scheme));
-    let mut squares = 0.0;
-    let mut count = 0.0;
-    for (place, (window, track)) in windows.iter().zip(tracks).enumerate() {
+    let probed = |place: usize| (place % stride..windows[place].len() - 1).step_by(stride);
+    let of_window = |flows: &mut [Flow<_>; 2], place: usize| -> f64 {
+        let (window, states) = (&windows[place], tracks[place].states());
         let mut input = flows[0].input(window);
-        for k in (place % stride..window.len() - 1).step_by(stride) {
+        let square = |k: usize| {
             let [coarse, fine] = flows.each_mut().map(|flow| {
-                let mut x = track.states()[k * n..][..n].to_vec();
+                let mut x = states[k * n..][..n].to_vec();
                 flow.advance(window, k, &mut input, &mut x);
                 x
             });
-            let square: f64 = (0..n)
-                .map(|i| (coarse[i] - fine[i]).powi(2) / variances[i])
-                .sum();
-            squares += square.min(policy::WILDEST_ERROR.powi(2));
-            count += 1.0;
-        }
-    }
-    squares <= policy::HIDDEN_ERROR.powi(2) * count
+            let each = (0..n).map(|i| (coarse[i] - fine[i]).powi(2) / variances[i]);
+            each.sum::<f64>().min(policy::WILDEST_ERROR.powi(2))
+        };
+        probed(place).map(square).sum()
+    };
+    let squares: Vec<f64> = (0..windows.len())
+        .into_par_iter()
+        .map_with(schemes.map(|scheme| predictor.flow(scheme)), of_window)
+        .collect();
+    let count = (0..windows.len()).flat_map(probed).count();
+    squares.iter().sum::<f64>() <= policy::HIDDEN_ERROR.powi(2) * count as f64
 }
 
 /// The variance against which an error in each state shows. A velocity's shows in the next position.

@@ -17,7 +17,8 @@ use crate::policy::hidden as policy;
 pub(in crate::hidden) fn timings(windows: &[Window], hold: Hold) -> Vec<Timing> {
     let inputs = windows[0].run().input_count();
     let mut guesses = vec![vec![0; inputs]];
-    for guess in [of_autoregression(windows), of_lag(windows)] {
+    let (fast, slow) = rayon::join(|| of_autoregression(windows), || of_lag(windows));
+    for guess in [fast, slow] {
         if !guesses.contains(&guess) {
             guesses.push(guess);
         }
@@ -123,6 +124,8 @@ fn of_lag(windows: &[Window]) -> Vec<usize> {
     let outputs: Vec<Vec<_>> = (0..run.state_count())
         .map(|i| windows.iter().map(|window| centred(window, i)).collect())
         .collect();
+    let total = |measured: &Vec<Vec<f64>>| measured.iter().map(|y| dot(y, y)).sum();
+    let totals: Vec<f64> = outputs.iter().map(total).collect();
     let samples: usize = windows.iter().map(Window::len).sum();
     let best = |input: usize| {
         let mut costs: Vec<(usize, f64)> = (0..=lead).map(|lag| (lag, f64::INFINITY)).collect();
@@ -136,25 +139,37 @@ fn of_lag(windows: &[Window]) -> Vec<usize> {
                     .collect::<Vec<_>>()
             };
             let responses: Vec<Vec<f64>> = windows.iter().map(filtered).collect();
-            let ones = vec![1.0; responses.iter().map(Vec::len).max().unwrap_or(0)];
+            let moments: Vec<_> = responses.iter().map(|all| running_moments(all)).collect();
             for (lag, cost) in &mut costs {
                 let shifted = || {
                     responses
                         .iter()
                         .map(|all| &all[lead - *lag..all.len() - *lag])
                 };
-
-                let spread: f64 = shifted()
-                    .map(|z| dot(z, z) - dot(z, &ones).powi(2) / z.len() as f64)
-                    .sum();
-                let left = |measured: &Vec<Vec<f64>>| {
+                let spread_of = |(moments, window): (&Vec<[f64; 2]>, &Window)| {
+                    let first = lead - *lag;
+                    let (before, after) = (moments[first], moments[first + window.len()]);
+                    after[1] - before[1] - (after[0] - before[0]).powi(2) / window.len() as f64
+                };
+                let spread: f64 = moments.iter().zip(windows).map(spread_of).sum();
+                let left = |(measured, total): (&Vec<Vec<f64>>, &f64)| {
+                    // A response that is constant here has a spread of rounding, with either sign.
+                    if spread <= 0.0 {
+                        return 0.0;
+                    }
                     let cross: f64 = shifted().zip(measured).map(|(z, y)| dot(z, y)).sum();
-                    let total: f64 = measured.iter().map(|y| dot(y, y)).sum();
                     (1.0 - cross * cross / (spread * total))
                         .clamp(f64::EPSILON, 1.0)
                         .ln()
                 };
-                *cost = cost.min(outputs.iter().map(left).filter(|left| !left.is_nan()).sum());
+                *cost = cost.min(
+                    outputs
+                        .iter()
+                        .zip(&totals)
+                        .map(left)
+                        .filter(|left| !left.is_nan())
+                        .sum(),
+                );
             }
         }
         let usual: Vec<_> = lags(windows).map(|lag| costs[lag]).collect();
@@ -166,4 +181,15 @@ fn of_lag(windows: &[Window]) -> Vec<usize> {
         }
     };
     (0..run.input_count()).into_par_iter().map(best).collect()
+}
+
+/// Before each value and after the last, the sums of the values and of their squares. They are taken about the
+/// first, which keeps their digits.
+fn running_moments(values: &[f64]) -> Vec<[f64; 2]> {
+    let mut moments = vec![[0.0; 2]];
+    for (k, value) in values.iter().enumerate() {
+        let ([sum, squares], change) = (moments[k], value - values[0]);
+        moments.push([sum + change, squares + change * change]);
+    }
+    moments
 }

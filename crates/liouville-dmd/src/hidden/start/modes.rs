@@ -1,6 +1,7 @@
 //! Adds the one mode that best explains what a model leaves. It finds time constants of any length.
 
 use nalgebra::{Complex, DMatrix};
+use rayon::prelude::*;
 use state_estimation::Window;
 
 use super::lagged;
@@ -72,14 +73,15 @@ pub(in crate::hidden) fn with_mode(
     let inputs = (0..trial.network.inputs)
         .map(Some)
         .chain((trial.network.inputs == 0).then_some(None));
-    let modes = inputs.flat_map(|input| {
+    let modes = inputs.filter_map(|input| {
         let drives: Vec<Vec<f64>> = windows
             .iter()
             .map(|window| drive(trial, window, input))
             .collect();
         poles
-            .iter()
-            .filter_map(move |&pole| fit(pole, input, &drives, paths))
+            .par_iter()
+            .filter_map(|&pole| fit(pole, input, &drives, paths))
+            .min_by(|a, b| a.left.total_cmp(&b.left))
     });
     let mode = modes.min_by(|a, b| a.left.total_cmp(&b.left))?;
 
