@@ -212,16 +212,19 @@ impl Trajectory {
     }
 
     /// The number of samples.
+    #[inline]
     pub fn samples(&self) -> usize {
         self.times.len()
     }
 
     /// The number of states, n.
+    #[inline]
     pub fn state_count(&self) -> usize {
         self.states.nrows()
     }
 
     /// The number of inputs, m.
+    #[inline]
     pub fn input_count(&self) -> usize {
         self.inputs.nrows()
     }
@@ -232,16 +235,19 @@ impl Trajectory {
     }
 
     /// The sample times.
+    #[inline]
     pub fn times(&self) -> &[f64] {
         &self.times
     }
 
     /// The states, one column per sample.
+    #[inline]
     pub fn states(&self) -> &DMatrix<f64> {
         &self.states
     }
 
     /// The inputs, one column per sample.
+    #[inline]
     pub fn inputs(&self) -> &DMatrix<f64> {
         &self.inputs
     }

@@ -135,6 +135,10 @@ impl Problem<'_> {
     /// Takes a step in the starts and some parameters.
     pub(super) fn improve_only(&self, fit: Fit, parameters: &[Parameter]) -> Fit {
         match Step::new(*self, &fit, parameters).and_then(|step| step.take()) {
+            Some((next, gain)) if gain < policy::NO_GAIN && fit.idle > 0 => Fit {
+                idle: policy::IDLE_STEPS,
+                ..next
+            },
             Some((next, gain)) if gain < policy::LEAST_GAIN => Fit {
                 idle: fit.idle + 1,
                 ..next

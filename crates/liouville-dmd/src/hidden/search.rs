@@ -212,7 +212,13 @@ impl<'a> Search<'a> {
         }
         parents.extend(linear.integrals);
         let grown = self.nonlinear(race, &linear.best, &parents)?;
-        self.polished(linear.best, grown, &linear.windows, usize::MAX)
+        // Windows that each have their own start hide what is slower than they are. Otherwise short ones suit threads.
+        let is_slow = |fit: &Fit| slow_poles(&fit.trial, &linear.windows) > 0;
+        let longest = match grown.iter().chain([&linear.best]).any(is_slow) {
+            true => usize::MAX,
+            false => policy::SEARCH_SAMPLES,
+        };
+        self.polished(linear.best, grown, &linear.windows, longest)
     }
 
     /// The nonlinear fits that beat the linear one, the best last.

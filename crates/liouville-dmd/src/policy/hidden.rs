@@ -117,6 +117,8 @@ pub(crate) const ATTEMPTS: i32 = 6;
 /// A fit has converged after [`IDLE_STEPS`] that each gain less than this share of the cost.
 pub(crate) const LEAST_GAIN: f64 = 3e-4;
 pub(crate) const IDLE_STEPS: usize = 3;
+/// Or at once if one of them after the first gains less than this, as at a minimum and not in a valley.
+pub(crate) const NO_GAIN: f64 = 1e-5;
 
 /// The steps that settle the starts of new windows.
 pub(crate) const START_STEPS: usize = 4;

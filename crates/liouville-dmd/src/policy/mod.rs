@@ -284,7 +284,7 @@ pub(crate) mod refinement {
     pub(crate) const NOISE_SAMPLES: usize = 6000;
     /// The fewest samples worth refining on, and the fewer that exact data needs.
     pub(crate) const LEAST_SAMPLES: usize = 2000;
-    pub(crate) const EXACT_SAMPLES: usize = 800;
+    pub(crate) const EXACT_SAMPLES: usize = 500;
     /// The most. The final pass takes one more step on all of them.
     pub(crate) const MOST_SAMPLES: usize = 24_000;
     /// A refinement has at least this many equations for each term, or it would fit the noise.

@@ -35,6 +35,11 @@ struct Tested {
 }
 
 impl Tested {
+    /// An exact fit of a small sample proves nothing until other data agrees.
+    fn is_exact(&self) -> bool {
+        self.candidate.is_exact() && self.error.overall < policy::EXACT_FREE_RUN
+    }
+
     fn displaces(&self, incumbent: &Self, prior: Prior) -> bool {
         prior.displaces(self.error.overall, incumbent.error.overall)
     }
@@ -85,13 +90,19 @@ impl<'a> Comparison<'a> {
 
     /// The best of the candidates, refined as far as that helps. The most promising must come first.
     pub(super) fn choose(&self, candidates: Vec<Candidate>) -> Result<Choice> {
-        let mut best = self.best_of(candidates)?;
-        // An exact fit of a small sample proves nothing until other data agrees.
-        if best.candidate.is_exact() && best.error.overall < policy::EXACT_FREE_RUN {
+        let mut best = match self.exact_at_once(candidates.first())? {
+            Some(exact) => exact,
+            None => self.best_of(candidates)?,
+        };
+        if best.is_exact() {
             return Ok(self.choice(best, self.split.short_length));
         }
         if (best.windows as f64) * policy::CLEAR < self.split.training.len() as f64 {
-            let effort = usual(None, Stage::REFINE_WIDER);
+            let mut effort = usual(None, Stage::REFINE_WIDER);
+            // White innovations leave little to find, and the final pass offers more terms again.
+            if best.candidate.is_white() {
+                effort.patience = 1;
+            }
             let wider = self.refined(&best, &self.split.training, effort)?;
             best = best.or_refined(wider);
         }
@@ -100,6 +111,20 @@ impl<'a> Comparison<'a> {
             best = self.best_horizon(best)?;
         }
         self.on_long_windows(best)
+    }
+
+    /// The refinement of a small and exact regression on a few samples, if that leaves nothing to gain.
+    fn exact_at_once(&self, candidate: Option<&Candidate>) -> Result<Option<Tested>> {
+        let Some(candidate) = candidate.filter(|one| one.is_exact_regression() && !one.is_large())
+        else {
+            return Ok(None);
+        };
+        let effort = first_effort(candidate, Stage::REFINE);
+        let refined = self
+            .refiner
+            .refine(candidate, &self.split.training, effort)?;
+        let tested = refined.map(|(candidate, windows)| self.tested(candidate, windows));
+        Ok(tested.transpose()?.filter(Tested::is_exact))
     }
 
     /// Refines the first candidate, and each that runs free better than that did before its refinement.
@@ -131,15 +156,7 @@ impl<'a> Comparison<'a> {
     }
 
     fn first_refinement(&self, start: Tested, stage: Stage) -> Result<Tested> {
-        let samples = if start.candidate.is_exact_regression() {
-            refinement::EXACT_SAMPLES
-        } else {
-            refinement::FIRST_SAMPLES
-        };
-        let effort = Effort {
-            samples,
-            ..usual(None, stage)
-        };
+        let effort = first_effort(&start.candidate, stage);
         let refined = self.refined(&start, &self.split.training, effort)?;
         Ok(start.or_refined(refined))
     }
@@ -276,8 +293,21 @@ fn usual(horizon: Option<f64>, stage: Stage) -> Effort {
     Effort {
         horizon,
         iterations: refinement::ITERATIONS,
+        patience: refinement::PATIENCE,
         samples: refinement::MOST_SAMPLES,
         stage,
+    }
+}
+
+fn first_effort(candidate: &Candidate, stage: Stage) -> Effort {
+    let samples = if candidate.is_exact_regression() {
+        refinement::EXACT_SAMPLES
+    } else {
+        refinement::FIRST_SAMPLES
+    };
+    Effort {
+        samples,
+        ..usual(None, stage)
     }
 }
 

@@ -15,7 +15,7 @@ use super::Auto;
 use super::candidate::{Candidate, Objective};
 use super::initialise::HOLDS;
 use super::prepare::{Prepared, prefix};
-use super::progress::{Checkpoint, Stage};
+use super::progress::Stage;
 use crate::dictionary::{Dictionary, Frontier};
 use crate::policy::{growth, refinement as policy};
 use crate::system::{Predictor, Term};
@@ -27,6 +27,8 @@ pub(super) struct Effort {
     /// Makes the filter trust the model over at least this many samples, whatever the likeliest noise.
     pub(super) horizon: Option<f64>,
     pub(super) iterations: usize,
+    /// The idle steps to allow while some neighbours are untried.
+    pub(super) patience: usize,
     pub(super) samples: usize,
     pub(super) stage: Stage,
 }
@@ -65,8 +67,7 @@ impl<'a> Refiner<'a> {
             },
             None => Objective::Prediction,
         };
-        let checkpoint = self.settings.observer.at(effort.stage);
-        let iterate = |start| self.iterate(start, windows, effort.iterations, checkpoint);
+        let iterate = |start| self.iterate(start, windows, effort);
         let Some(mut refined) = iterate(Candidate {
             objective,
             ..start.clone()
@@ -92,8 +93,7 @@ impl<'a> Refiner<'a> {
         &self,
         mut now: Candidate,
         windows: &[Window],
-        iterations: usize,
-        checkpoint: Checkpoint,
+        effort: Effort,
     ) -> Result<Option<Candidate>> {
         let Some(mut tracks) = lock_on(&mut now.predictor, windows)? else {
             return Ok(None);
@@ -103,8 +103,8 @@ impl<'a> Refiner<'a> {
 
         adapt(&mut now, windows, &mut tracks)?;
         let mut idle = 0;
-        for _ in 0..iterations {
-            checkpoint.pass()?;
+        for _ in 0..effort.iterations {
+            self.settings.observer.at(effort.stage).pass()?;
             let pool = match &mut frontiers {
                 Some(frontiers) => self.pool(&now, frontiers, windows),
                 None => now.dynamics().terms().to_vec(),
@@ -125,7 +125,7 @@ impl<'a> Refiner<'a> {
                 None => break,
             }
             let is_explored = frontiers.iter().flatten().all(Frontier::is_exhausted);
-            let patience = if is_explored { 1 } else { policy::PATIENCE };
+            let patience = if is_explored { 1 } else { effort.patience };
             if idle >= patience || now.innovation_floor() > policy::AT_FLOOR {
                 break;
             }
