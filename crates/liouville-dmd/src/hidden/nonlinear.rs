@@ -145,7 +145,13 @@ impl Grower<'_> {
             trial.parameters().len() * policy::SAMPLES_PER_PARAMETER
                 <= problem.samples() * trial.network.outputs()
         });
-        self.budget -= trials.iter().map(cost).sum::<f64>();
+        // Large models can overdraw the budget many times over with one start of each kind.
+        trials.retain(|trial| {
+            let is_affordable =
+                is_first || self.budget > -policy::OVERDRAFT * policy::SEARCH_BUDGET;
+            self.budget -= f64::from(is_affordable) * cost(trial);
+            is_affordable
+        });
         trials
     }
 

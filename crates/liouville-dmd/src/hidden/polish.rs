@@ -38,13 +38,20 @@ pub(super) fn polished(
     let tried = tried.map(|fit| Ok(problem.assess(race.improve(fit, steps)?)));
     let mut grown = tried.collect::<Result<Vec<_>>>()?;
     sort(&mut grown);
+    let mut best: Option<Fit> = None;
     for fit in grown {
+        // A fit that leant on the error of coarse steps falls behind with fine ones, and then the next gets its turn.
+        let is_ahead = |best: &Fit| best.score() < fit.score() + policy::RICHER_MARGIN;
+        if best.as_ref().is_some_and(is_ahead) {
+            break;
+        }
         let fit = converged(race, fit)?;
-        if displaces(&fit, &linear) && is_tame(&fit, &linear, problem) {
-            return Ok(vec![linear, fit]);
+        let is_best = best.as_ref().is_none_or(|best| fit.score() < best.score());
+        if is_best && displaces(&fit, &linear) && is_tame(&fit, &linear, problem) {
+            best = Some(fit);
         }
     }
-    Ok(vec![linear])
+    Ok([linear].into_iter().chain(best).collect())
 }
 
 /// The fit after as many steps as the budget pays for, with enough substeps, and scored.

@@ -234,6 +234,8 @@ pub(crate) const LEAST_STARTS: usize = 4;
 /// The work of all the rounds and of the last fit, in nominal nanoseconds.
 pub(crate) const SEARCH_BUDGET: f64 = 11e9;
 pub(crate) const POLISH_BUDGET: f64 = 4e9;
+/// The share of the search's budget by which its last round may exceed it, so that most kinds of start get a try.
+pub(crate) const OVERDRAFT: f64 = 0.4;
 /// A round's share of what is left. The first also chooses among orders.
 pub(crate) const FIRST_ROUND_SHARE: f64 = 0.25;
 pub(crate) const ROUND_SHARE: f64 = 0.2;

@@ -81,10 +81,10 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         .units
         .iter()
         .any(|unit| unit.activation == Activation::Sine);
-    let has_straight_inputs = trial.shapes.iter().all(Vec::is_empty)
-        && trial.network.units.iter().all(|unit| unit.column == 0);
-    let may_need_shape =
-        trial.is_simulation() && !trial.is_linear() && !(hidden.is_white && has_straight_inputs);
+    // The search has already set plain shapes against the states and units that mimic them.
+    let may_need_shape = trial.is_simulation()
+        && (trial.shapes.iter().any(|bends| !bends.is_empty())
+            || trial.network.units.iter().any(|unit| unit.column > 0));
     let may_bend = !has_sine
         && runs[0].input_count() > 0
         && settings.family.is_none()
