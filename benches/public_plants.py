@@ -1,10 +1,12 @@
 #!/usr/bin/env python3
-"""`fit --measured` on public plants, beside its best linear model and published results, as a Markdown table.
+"""`fit --measured` on public plants, beside its best linear model, jax-sysid and published results.
 
 All of these plants were in view while the method was designed, so none is a blind test. `--data` names a
 folder with `silverbox/SNLS80mV.csv`, `emps/DATA_EMPS.mat`, `emps/DATA_EMPS_PULSES.mat`, and
 `plants/NAME.npz` for each other plant. Each of those holds `warmup`, and runs `train0_u`, `train0_y`,
 `test0_u` and so on, with a row for each sample. docs/results.md credits the data.
+
+It prints a Markdown table, and needs `pip install jax-sysid` unless `--no-peer` is given.
 """
 
 import argparse
@@ -22,20 +24,24 @@ from systems import Array
 
 Log = tuple[Array, Array]
 
-# The factor to the unit that is shown, that unit, and the best published RMSE on the same split.
+# jax-sysid's time grows with the rows, so it gets at most this many of each run.
+PEER_ROWS = 25_000
+
+# The factor to the unit that is shown, that unit, the states that jax-sysid is given, and the best published
+# RMSE on the same split.
 PLANTS = {
-    "coupled-drives": (1, "", "0.062, 0.047"),
-    "wiener-hammerstein": (1e3, "mV", "0.24"),
-    "bouc-wen": (1e6, "µm", ""),
-    "silverbox": (1e3, "mV", "0.23, 0.33"),
-    "emps": (1e3, "mm", "1.8"),
-    "disc": (1, "", ""),
-    "exchanger": (1, "", ""),
-    "flexible-arm": (1, "", ""),
-    "dryer": (1, "", ""),
-    "winding": (1, "", ""),
-    "battery": (1e3, "mV", ""),
-    "heater": (1, "K", ""),
+    "coupled-drives": (1, "", 3, "0.062, 0.047"),
+    "wiener-hammerstein": (1e3, "mV", 6, "0.24"),
+    "bouc-wen": (1e6, "µm", 3, ""),
+    "silverbox": (1e3, "mV", 2, "0.23, 0.33"),
+    "emps": (1e3, "mm", 2, "1.8"),
+    "disc": (1, "", 2, ""),
+    "exchanger": (1, "", 4, ""),
+    "flexible-arm": (1, "", 5, ""),
+    "dryer": (1, "", 4, ""),
+    "winding": (1, "", 4, ""),
+    "battery": (1e3, "mV", 3, ""),
+    "heater": (1, "K", 2, ""),
 }
 
 
@@ -63,23 +69,45 @@ def load(folder: Path, name: str) -> Split:
     return Split(logs("train"), logs("test"), int(file["warmup"]))
 
 
+def beside_peer(split: Split, states: int) -> tuple[Array, float]:
+    """jax-sysid's errors, and the seconds of its fit."""
+    import jax_peer
+
+    us, ys = (np.vstack(signals) for signals in zip(*split.train, strict=True))
+
+    def standardised(u: Array, y: Array) -> Log:
+        return (u - us.mean(axis=0)) / us.std(axis=0), (y - ys.mean(axis=0)) / ys.std(axis=0)
+
+    peer = jax_peer.fit([standardised(u[:PEER_ROWS], y[:PEER_ROWS]) for u, y in split.train], states)
+    errors = [peer.free_run(*standardised(u, y), split.warmup) * ys.std(axis=0) for u, y in split.test]
+    return np.concatenate(errors), peer.seconds
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of the data sets")
     parser.add_argument("--only", nargs="+", choices=PLANTS, default=list(PLANTS), help="the plants to fit")
+    parser.add_argument(
+        "--no-peer", action="store_true", help="leave out jax-sysid, which takes most of the time"
+    )
     options = parse_options(parser)
-    row("plant", "scldmd", "linear model", "published", "seconds")
-    row(*["---"] * 5)
+    row("plant", "scldmd", "linear model", "jax-sysid", "published", "seconds", "jax-sysid's")
+    row(*["---"] * 7)
     with tempfile.TemporaryDirectory() as scratch:
         product, model = Product(options.bin, Path(scratch)), Path(scratch, "model.json")
+
+        def own(split: Split, *flags: str) -> tuple[Array, float]:
+            seconds = product.fit_logs(split.train, model, *flags)
+            errors = [product.free_run(model, u, y, split.warmup) for u, y in split.test]
+            return np.concatenate(errors), seconds
+
         for name in options.only:
-            (factor, unit, published), split = PLANTS[name], load(options.data, name)
-            cells, times = [], []
-            for flags in ([], ["--kernel", "linear"]):
-                times.append(product.fit_logs(split.train, model, *flags))
-                errors = np.concatenate([product.free_run(model, u, y, split.warmup) for u, y in split.test])
-                cells.append(", ".join(f"{factor * error:.3g}" for error in errors))
-            row(f"{name}, {unit}" if unit else name, *cells, published, f"{times[0]:.0f}")
+            (factor, unit, states, published), split = PLANTS[name], load(options.data, name)
+            results = [own(split), own(split, "--kernel", "linear")]
+            results.append((np.empty(0), np.nan) if options.no_peer else beside_peer(split, states))
+            cells = [", ".join(f"{factor * error:.3g}" for error in errors) for errors, _ in results]
+            times = [f"{seconds:.0f}" if errors.size else "" for errors, seconds in results[::2]]
+            row(f"{name}, {unit}" if unit else name, *cells, published, *times)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ fn standard_errors(model: &Model, truth: &Trajectory, warmup: usize, seed: u64) 
         _ => model.simulate_measured(&start, times, inputs),
     };
     let run = run.unwrap();
-    let deviations = model.simulation_std(&run, times, inputs, warmup).unwrap();
+    let deviations = model.simulate_std(&run, times, inputs, warmup).unwrap();
     (run.outputs() - truth.states())
         .component_div(deviations.outputs())
         .remove_columns(0, warmup.max(1))

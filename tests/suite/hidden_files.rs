@@ -117,7 +117,7 @@ proptest! {
                 _ = (model.linearize(&x, &[1.0]), model.to_string(), model.input_ranges());
                 if let Ok(run) = simulate(&model) {
                     let scenario = table("scenario.csv");
-                    _ = model.simulation_std(&run, scenario.row(0).transpose().as_slice(), &scenario.rows(1, 1).into(), 25);
+                    _ = model.simulate_std(&run, scenario.row(0).transpose().as_slice(), &scenario.rows(1, 1).into(), 25);
                 }
             }
             Err(error) => prop_assert!(matches!(error, Error::Damaged { .. }), "{error}"),

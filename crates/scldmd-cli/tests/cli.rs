@@ -1,7 +1,7 @@
 //! The command as users run it, on logs of ẍ = −x − ẋ + 2u.
 
 use std::io::Write;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -64,7 +64,7 @@ impl Folder {
         std::fs::read_to_string(self.0.path().join(name)).unwrap()
     }
 
-    fn run(&self, line: &str, input: &str) -> Outcome {
+    fn start(&self, line: &str) -> Child {
         let mut command = Command::new(env!("CARGO_BIN_EXE_scldmd"));
         command
             .args(line.split(' '))
@@ -72,7 +72,11 @@ impl Folder {
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
-        let mut child = command.spawn().unwrap();
+        command.spawn().unwrap()
+    }
+
+    fn run(&self, line: &str, input: &str) -> Outcome {
+        let mut child = self.start(line);
         child
             .stdin
             .take()
@@ -210,6 +214,19 @@ fn a_gain_closes_the_loop_and_a_bad_one_stops_with_status_3() {
             outcome.out.lines().count() - 1
         )) && outcome.err.contains("leaves the region")
     );
+}
+
+#[test]
+fn endless_standard_input_is_refused_at_the_limit() {
+    let folder = Folder::fitted();
+    let mut child = folder.start("simulate model.json - --x0 0,0 --gain 2,1");
+    let (mut input, megabyte) = (child.stdin.take().unwrap(), b"0\n".repeat(1 << 19));
+    let written = (0..2200).take_while(|_| input.write_all(&megabyte).is_ok());
+    assert!(written.count() <= 2049);
+    drop(input);
+    let output = child.wait_with_output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("2 GiB"));
 }
 
 #[test]

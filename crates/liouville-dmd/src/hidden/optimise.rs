@@ -69,9 +69,10 @@ impl Fit {
         self.residuals.iter().map(redundancy).sum::<f64>() / self.residuals.len() as f64
     }
 
-    /// Whether its errors are about white, which leaves little for any other model to explain.
+    /// Whether its errors are about white, and will be hardly larger on other data. That leaves little for any other
+    /// model to explain.
     pub(super) fn is_white(&self) -> bool {
-        self.residuals.iter().all(is_white)
+        self.residuals.iter().all(is_white) && self.score() < self.log_error() + policy::SURE_GAP
     }
 
     /// The root mean square of each output's error.

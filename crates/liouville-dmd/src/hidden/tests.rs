@@ -9,7 +9,7 @@ use super::loss::Loss;
 use super::predict::{Jacobian, pass, path};
 use super::stability::kept_stable;
 use super::start::Growth;
-use super::trial::{Role, Timing, Trial};
+use super::trial::{Parameter, Role, Timing, Trial};
 use crate::random::Random;
 use crate::system::{Bend, Curve};
 
@@ -75,7 +75,11 @@ fn the_sensitivities_match_differences() {
     for (n, hold, is_simulation, jitter) in [
         (3, Hold::Zero, true, 0.0),
         (2, Hold::Linear, false, 0.2),
+        (4, Hold::Linear, true, 0.0),
+        (5, Hold::Linear, false, 0.0),
+        (8, Hold::Zero, true, 0.2),
         (9, Hold::Smooth, false, 0.0),
+        (13, Hold::Linear, true, 0.0),
     ] {
         let (trial, run) = (trial(n, hold, is_simulation), run(jitter));
         let (window, parameters) = (Window::whole(&run), trial.parameters());
@@ -115,6 +119,27 @@ fn the_sensitivities_match_differences() {
             );
         }
     }
+}
+
+#[test]
+fn some_parameters_in_any_order_get_their_columns_of_the_whole_jacobian() {
+    let (trial, run) = (trial(3, Hold::Linear, false), run(0.0));
+    let jacobian = |parameters: &[Parameter]| {
+        let mut rows = Vec::new();
+        let wanted = Jacobian {
+            parameters,
+            losses: &[Loss::SQUARES; 2],
+            cuts: &[7],
+            take: &mut |_, more| rows.extend_from_slice(more),
+        };
+        pass(&trial, &Window::whole(&run), &trial.starts[0], Some(wanted)).unwrap();
+        DMatrix::from_row_slice(2 * SAMPLES, parameters.len() + 4, &rows)
+    };
+    let all = trial.parameters();
+    let mut places: Vec<usize> = (0..all.len()).rev().step_by(3).collect();
+    let some: Vec<Parameter> = places.iter().map(|&place| all[place]).collect();
+    places.extend(all.len()..all.len() + 4);
+    assert_eq!(jacobian(&some), jacobian(&all).select_columns(&places));
 }
 
 #[test]

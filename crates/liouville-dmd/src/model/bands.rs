@@ -42,7 +42,7 @@ impl Model {
     ///
     /// # Errors
     /// If the sizes are not the simulation's, or the model is the paper's or from the first release.
-    pub fn simulation_std(
+    pub fn simulate_std(
         &self,
         simulation: &Simulation,
         times: &[f64],

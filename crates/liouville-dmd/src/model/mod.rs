@@ -90,6 +90,7 @@ impl Model {
     }
 
     /// Which measured signals are angles.
+    #[doc(hidden)]
     pub fn measured_angles(&self) -> &[usize] {
         match &self.core {
             Core::Measured(_) => self.angles(),

@@ -174,6 +174,8 @@ pub(crate) const EXACT_INTEGRAL_CREDIT: f64 = 0.3;
 pub(crate) const CLOSE_INTEGRAL: f64 = 2.0;
 /// A plant may be a free axis if a linear one explains it to this error.
 pub(crate) const LIKELY_AXIS: f64 = 0.2;
+/// White errors prove nothing if the score is this far above them: spare states can learn a few runs by heart.
+pub(crate) const SURE_GAP: f64 = 0.5;
 /// What a richer model must gain.
 pub(crate) const RICHER_MARGIN: f64 = 0.01;
 /// What a nonlinear one must gain on the linear one, which extrapolates more safely.

@@ -79,7 +79,7 @@ impl Args {
             let mut response = Response::of(&model, scenario, x0.as_deref(), feedback.as_ref())?;
             if self.std {
                 let (times, inputs) = (scenario.times(), scenario.inputs());
-                response.deviations = Some(model.simulation_std(
+                response.deviations = Some(model.simulate_std(
                     &response.simulation,
                     times,
                     inputs,

@@ -32,7 +32,7 @@ fn of_run(report: &Report, run: &Trajectory) -> Option<DMatrix<f64>> {
                 other => other.ok()?,
             };
         let deviations = model
-            .simulation_std(&simulation, times, inputs, warmup)
+            .simulate_std(&simulation, times, inputs, warmup)
             .ok()?;
         for (k, column) in (start..).zip(deviations.outputs().column_iter().skip(warmup)) {
             found.set_column(k, &column);

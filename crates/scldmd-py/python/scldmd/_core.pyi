@@ -68,7 +68,7 @@ class Model:
         law: Callable[[float, _Array], Sequence[float]],
         is_sampled: bool,
     ) -> _Outcome: ...
-    def simulation_std(
+    def simulate_std(
         self, start: _Array, is_measured: bool, t: _Array, u: _Array
     ) -> tuple[_Array, _Array]: ...
     def validate(

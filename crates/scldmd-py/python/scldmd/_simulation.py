@@ -66,7 +66,7 @@ def deviations(model: _core.Model, x0: Data, t: Data, u: Data) -> tuple[Array, A
     times, _, inputs = _drive(t, u, names)
     measured = _warmup_rows(model, x0, names, len(times))
     start = np.array([point(x0, model.state_names(), "x0")]) if measured is None else measured
-    return model.simulation_std(start, measured is not None, times, inputs)
+    return model.simulate_std(start, measured is not None, times, inputs)
 
 
 def _drive(t: Data, u: Data, names: Names) -> tuple[Array, float, Array]:

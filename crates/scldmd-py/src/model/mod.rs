@@ -224,7 +224,7 @@ impl Model {
     }
 
     /// The standard deviations of the states and of the outputs. `start` holds measured rows, or else one state.
-    fn simulation_std<'py>(
+    fn simulate_std<'py>(
         &self,
         start: RowsIn<'py>,
         is_measured: bool,
@@ -238,7 +238,7 @@ impl Model {
                 true => (model.simulate_measured(&start, &t, &u)?, start.ncols()),
                 false => (model.simulate_sampled(start.as_slice(), &t, &u)?, 0),
             };
-            Ok(model.simulation_std(&simulation, &t, &u, warmup)?)
+            Ok(model.simulate_std(&simulation, &t, &u, warmup)?)
         })?;
         Ok((
             rows_from(py, found.states())?,

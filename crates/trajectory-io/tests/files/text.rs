@@ -202,6 +202,15 @@ fn errors_name_the_place_and_the_cause() {
 }
 
 #[test]
+fn too_many_rows_are_refused_before_any_is_read() {
+    // Had its rows been read, the third would be the error.
+    let mut text = b"x\n1\n2\noops\n".to_vec();
+    text.extend_from_slice(&b"3\n".repeat(99_999_998));
+    let layout = Layout::new(["x"], Clock::Step(1.0));
+    assert_refused(read(text, &layout), ErrorKind::TooLarge, "rows");
+}
+
+#[test]
 fn an_oversized_file_is_refused_unread() {
     let file = tempfile::NamedTempFile::new().unwrap();
     file.as_file().set_len(3 << 30).unwrap();

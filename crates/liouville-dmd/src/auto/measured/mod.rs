@@ -6,6 +6,7 @@ mod rivals;
 pub(super) use judge::{Judge, geometric_mean};
 use occupation::{Hold, Trajectory};
 
+use super::initialise::likely_hold;
 use super::prepare::{self, Cleaned};
 use super::{Auto, Delays};
 use crate::error::setting;
@@ -264,21 +265,11 @@ fn check_data(settings: &Auto, runs: &[Trajectory]) -> Result<()> {
     Ok(())
 }
 
-/// An input that mostly repeats its last value comes from a controller that holds it.
+/// The holds to try, the likeliest first.
 pub(super) fn likely_holds(runs: &[Trajectory]) -> Vec<Hold> {
-    let repeats = |input: usize| -> usize {
-        runs.iter()
-            .map(|run| {
-                (1..run.samples())
-                    .filter(|&k| run.input(k)[input] == run.input(k - 1)[input])
-                    .count()
-            })
-            .sum()
-    };
-    if (0..runs[0].input_count()).any(|input| 2 * repeats(input) > total_samples(runs)) {
-        vec![Hold::Zero, Hold::Linear]
-    } else {
-        vec![Hold::Linear, Hold::Zero, Hold::Smooth]
+    match likely_hold(runs) {
+        Hold::Zero => vec![Hold::Zero, Hold::Linear],
+        _ => vec![Hold::Linear, Hold::Zero, Hold::Smooth],
     }
 }
 
