@@ -72,7 +72,7 @@ impl Packing {
             if known.is_none() {
                 registers.push(register);
             }
-            if lane != next_lane || lane % LANES == 0 {
+            if lane != next_lane || lane.is_multiple_of(LANES) {
                 stretches.push(Stretch { lane, column });
             }
             next_lane = lane + 1;
