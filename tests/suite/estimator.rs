@@ -174,8 +174,12 @@ fn each_choice_can_be_fixed() {
         .unwrap()
         .with_length_scales(&[6.0, f64::INFINITY])
         .unwrap();
-    let model = Auto::new().kernel(kernel).fit(&runs).unwrap();
-    assert!(model.summary().kernels[1].starts_with("matern52") && duffing_error(&model) < 1e-2);
+    for seed in [5, 20, 21] {
+        let runs = noisy_duffing(100, 1e-3, seed);
+        let model = Auto::new().kernel(kernel.clone()).fit(&runs).unwrap();
+        assert!(model.summary().kernels[1].starts_with("matern52"));
+        assert!(duffing_error(&model) < 1e-2, "seed {seed}");
+    }
 }
 
 /// The oscillator's drift is cubic, so each family's trend holds it without a single feature of its own.

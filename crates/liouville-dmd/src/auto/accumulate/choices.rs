@@ -61,9 +61,11 @@ impl Choices {
         } else {
             0
         };
-        // The bands must allow for the many terms that are each too small to find.
+        // The bands must allow for the many terms that are each too small to find. Sections of a fixed kernel are too
+        // nearly dependent for that: among hundreds, a selection can fit their rounding.
         let samples = total_samples(&data.cleaned.data.runs);
-        if samples <= refinement::MOST_SAMPLES && !pilot.is_exact() && settings.is_reviewed {
+        let may_widen = settings.is_reviewed && settings.kernel.is_none() && !pilot.is_exact();
+        if may_widen && samples <= refinement::MOST_SAMPLES {
             let affordable =
                 affordable_terms(samples * pilot.families.len()).min(policy::MOST_TERMS);
             room = room.max(affordable.saturating_sub(terms.len()));
