@@ -90,7 +90,7 @@ pub(super) fn review(
     }
     let name = &columns.states()[worst];
     let symptom = format!(
-        "free runs over the training data miss `{name}` by {:.0}% of its standard deviation, \
+        "free runs of the training data miss `{name}` by {:.0}% of its standard deviation, \
          where its noise is {:.1}%",
         100.0 * replay.nrmse[worst],
         100.0 * noise[worst]
