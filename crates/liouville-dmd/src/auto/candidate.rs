@@ -63,7 +63,10 @@ impl Candidate {
 
     /// Whether a step of its refinement is costly.
     pub(super) fn is_large(&self) -> bool {
-        self.dynamics().terms().len() * self.predictor.system.output.len() > refinement::LARGE_MODEL
+        is_large(
+            self.dynamics().terms().len(),
+            self.predictor.system.output.len(),
+        )
     }
 
     /// Whether the regression alone found it to be exact.
@@ -111,6 +114,11 @@ impl Candidate {
         })
         .collect()
     }
+}
+
+/// Whether a step of the refinement is costly with so many terms and outputs.
+pub(super) fn is_large(terms: usize, outputs: usize) -> bool {
+    terms * outputs > refinement::LARGE_MODEL
 }
 
 /// The highest power of any state.

@@ -4,6 +4,7 @@ use occupation::{Hold, Trajectory};
 use rayon::prelude::*;
 
 use super::Auto;
+use super::candidate::is_large;
 use super::prepare::Prepared;
 use super::progress::Stage;
 use super::regression::{Discretisation, RowFit, RowSearch, Segments};
@@ -42,11 +43,7 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
         .map(|row| RowFit::empty(blank, row, family))
         .collect();
     let fits = search.grow(few, best, &empty, policy::ROUNDS)?;
-    let terms = fits
-        .iter()
-        .map(|fit| fit.dynamics.terms().len())
-        .sum::<usize>();
-    let fewer = few.head(policy::SAMPLES_PER_TERM * terms.max(1));
+    let fewer = few.head(policy::SAMPLES_PER_TERM * count_terms(&fits).max(1));
     let for_hold = if are_precise(&fits) { fewer } else { all };
 
     if settings.hold.is_none()
@@ -62,8 +59,7 @@ pub(super) fn initialise(settings: &Auto, data: &Prepared) -> Result<Initial> {
             HOLDS.map(|hold| Discretisation { hold, ..best }),
         )?;
     }
-    // A rule that comes this close leaves nothing that the refinement does not mend.
-    if settings.quadrature_order.is_none() && !(settings.refine && are_precise(&fits)) {
+    if settings.quadrature_order.is_none() && !is_left_to_refinement(settings, &fits) {
         let rivals = policy::QUADRATURE_ORDERS.map(|points| Discretisation { points, ..best });
         best = choose(search, few, &fits, best, rivals)?;
     }
@@ -79,9 +75,18 @@ pub(super) fn rough_sample<'a>(data: &'a Prepared) -> Segments<'a> {
 }
 
 /// Whether the data has so little noise, and the fits come so close, that few samples settle any question.
-pub(super) fn are_precise(fits: &[RowFit]) -> bool {
+fn are_precise(fits: &[RowFit]) -> bool {
     fits.iter()
         .all(|fit| fit.noise.deviation() < policy::PRECISE)
+}
+
+/// Whether the fits are precise, and so small that the refinement will find their last digits.
+pub(super) fn is_left_to_refinement(settings: &Auto, fits: &[RowFit]) -> bool {
+    settings.refine && are_precise(fits) && !is_large(count_terms(fits), fits.len())
+}
+
+fn count_terms(fits: &[RowFit]) -> usize {
+    fits.iter().map(|fit| fit.dynamics.terms().len()).sum()
 }
 
 /// The hold that stands unless the states contradict it: zero if some input moves in steps.

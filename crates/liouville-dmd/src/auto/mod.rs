@@ -28,7 +28,8 @@ use rkhs_kernels::{AnyKernel, Kernel};
 
 use crate::dictionary::Knowledge;
 use crate::error::{check_ridge, setting};
-use crate::system::{Known, Layout};
+use crate::policy::hidden::MOST_RIVAL_LEVEL;
+use crate::system::{Known, Layout, Predictor};
 use crate::{Columns, KernelFamily, Model, Result};
 
 /// The default estimator: accurate to the noise, linear in the data, and the same in any units.
@@ -82,6 +83,8 @@ pub struct Auto {
     /// Whether to look for what the model lacks, and for all the terms that it may have missed. A fit within another
     /// has no time for that.
     is_reviewed: bool,
+    /// The free-run error of a model with hidden states, if this fit is its rival. A costly one may then give up.
+    error_to_beat: Option<f64>,
     formulas: Option<formulas::Source>,
     /// The columns of the log that the fit is not given, which a formula must not take for parameters.
     pub(crate) other_columns: Vec<String>,
@@ -121,6 +124,7 @@ impl Auto {
             delays: None,
             shaped: None,
             is_reviewed: true,
+            error_to_beat: None,
             formulas: None,
             other_columns: Vec::new(),
             columns: None,
@@ -350,15 +354,18 @@ impl Auto {
     /// If a setting is out of range, the equations have a mistake, the runs differ in shape or hold too few samples, or
     /// the fit is cancelled.
     pub fn fit(&self, runs: &[Trajectory]) -> Result<Model> {
-        if let Some(source) = &self.formulas {
-            formulas::fit(self, source, runs)
-        } else if self.measured {
-            measured::fit(self, runs)
-        } else if self.has_input_map() {
-            input_map::fit(self, runs)
-        } else {
-            stages::fit(self, runs)
-        }
+        // From within rayon's pool, each of the many short parallel loops starts without a wait for a thread to wake.
+        rayon::scope(|_| {
+            if let Some(source) = &self.formulas {
+                formulas::fit(self, source, runs)
+            } else if self.measured {
+                measured::fit(self, runs)
+            } else if self.has_input_map() {
+                input_map::fit(self, runs)
+            } else {
+                stages::fit(self, runs)
+            }
+        })
     }
 
     /// Makes every choice on a bounded sample of the runs, so that any amount of data can then be
@@ -386,6 +393,11 @@ impl Auto {
             ));
         }
         stages::plan(self, &prepare::clean(self, runs)?)
+    }
+
+    /// Whether this fit is a rival that has become too stiff to be worth refining.
+    fn gives_up_on(&self, predictor: &Predictor) -> bool {
+        self.error_to_beat.is_some() && predictor.scheme.level() > MOST_RIVAL_LEVEL
     }
 
     /// Whether an input may act other than as it is logged.

@@ -8,12 +8,9 @@ use super::{Auto, Plan, initialise, terms, verdict};
 use crate::{Model, Result};
 
 pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
-    // From within rayon's pool, each of the many short parallel loops starts without a wait for a thread to wake.
-    rayon::scope(|_| {
-        let cleaned = prepare::clean(settings, runs)?;
-        let plan = plan(settings, &cleaned)?;
-        plan.finish(&plan.accumulate_cleaned(&cleaned.data, &settings.observer)?)
-    })
+    let cleaned = prepare::clean(settings, runs)?;
+    let plan = plan(settings, &cleaned)?;
+    plan.finish(&plan.accumulate_cleaned(&cleaned.data, &settings.observer)?)
 }
 
 /// Makes every choice, on a bounded sample of the data.

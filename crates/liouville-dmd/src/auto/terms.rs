@@ -3,13 +3,13 @@
 use state_estimation::{Noise, Residuals};
 
 use super::candidate::{Candidate, Objective, degree, is_risky};
-use super::initialise::{Initial, are_precise, rough_sample};
+use super::initialise::{Initial, is_left_to_refinement, rough_sample};
 use super::prepare::Prepared;
 use super::progress::Stage;
 use super::regression::{Discretisation, RowFit, RowSearch};
 use super::{Auto, refine};
 use crate::least_squares::evidence::redundancy;
-use crate::policy::growth as policy;
+use crate::policy::{growth as policy, initial::SETTLED};
 use crate::system::{Dynamics, Predictor, StateSpace};
 use crate::{KernelFamily, Result};
 
@@ -20,21 +20,16 @@ pub(super) fn grow(
     initial: &Initial,
 ) -> Result<Vec<Vec<RowFit>>> {
     let blank = &data.dictionary.blank;
+    let search = |stage| RowSearch::new(settings, &data.dictionary, stage);
+    let discretisation = initial.discretisation;
     let grow = |fits: &[RowFit], stage| {
-        let search = RowSearch::new(settings, &data.dictionary, stage);
-        search.grow(
-            data.segments(),
-            initial.discretisation,
-            fits,
-            policy::ROUNDS,
-        )
+        search(stage).grow(data.segments(), discretisation, fits, policy::ROUNDS)
     };
-    if are_precise(&initial.fits) {
-        let search = RowSearch::new(settings, &data.dictionary, Stage::GROW);
-        let fits = search.grow(rough_sample(data), initial.discretisation, &initial.fits, 1)?;
-        if fits
-            .iter()
-            .all(|fit| fit.noise.deviation() < crate::policy::initial::SETTLED)
+    if is_left_to_refinement(settings, &initial.fits) {
+        let fits =
+            search(Stage::GROW).grow(rough_sample(data), discretisation, &initial.fits, 1)?;
+        if is_left_to_refinement(settings, &fits)
+            && fits.iter().all(|fit| fit.noise.deviation() < SETTLED)
         {
             return Ok(fits.into_iter().map(|fit| vec![fit]).collect());
         }

@@ -20,7 +20,8 @@ pub(crate) struct Fitted {
     /// The root mean square of each output's error.
     errors: Vec<f64>,
     pub(super) redundancy: f64,
-    pub(crate) is_white: bool,
+    /// Whether its errors are white, here and on other data.
+    pub(crate) leaves_only_noise: bool,
     pub(crate) noise: Vec<Noise>,
     /// The factor by which the mean square error grows on data that is left out of the fit.
     pub(crate) optimism: f64,
@@ -72,7 +73,7 @@ impl Fitted {
             errors: fit.errors(),
             noise: Noise::of(&paths),
             redundancy: fit.redundancy(),
-            is_white: fit.is_white(),
+            leaves_only_noise: fit.leaves_only_noise(),
             optimism: fit.optimism,
             integrates: slow_poles(&fit.trial, problem.windows) > 0,
             offsets: trial.n() - white.n(),

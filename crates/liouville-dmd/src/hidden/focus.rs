@@ -28,6 +28,18 @@ pub(super) struct Signs {
 
 impl Signs {
     pub(super) fn of(race: Race, timings: &[Timing]) -> Result<Self> {
+        // Most logs are of an open loop, which the readings themselves show with no predictor to fit.
+        let windows = race.problem.windows;
+        let readings = |window: &Window| {
+            window
+                .run()
+                .states()
+                .columns_range(window.samples())
+                .into_owned()
+        };
+        if feedback_share(windows, &windows.iter().map(readings).collect::<Vec<_>>()) <= 0.0 {
+            return Ok(Self::default());
+        }
         let orders = linear::orders(race, timings, false, Some(policy::ORDERS_FOR_ALL_TIMINGS))?;
         let signs = |predictor: &Fit| Self {
             is_unstable: is_unstable(predictor, race.problem.windows),
@@ -88,25 +100,27 @@ pub(super) fn is_unstable(predictor: &Fit, windows: &[Window]) -> bool {
 
 /// Whether the outputs help to predict an input beyond its own past, as they do if a controller sets it.
 fn has_feedback(predictor: &Fit, problem: Problem) -> bool {
+    problem.paths(&predictor.trial).is_some_and(|paths| {
+        let errors: Vec<_> = paths.into_iter().map(|path| path.errors).collect();
+        feedback_share(problem.windows, &errors) > policy::FEEDBACK_SHARE
+    })
+}
+
+/// The largest share of what is new in an input that the past of some signals explains. They are given for each window.
+fn feedback_share(windows: &[Window], signals: &[DMatrix<f64>]) -> f64 {
     const LAGS: usize = policy::FEEDBACK_LAGS;
-    let (inputs, outputs) = (
-        predictor.trial.network.inputs,
-        predictor.trial.network.outputs(),
-    );
-    let Some(paths) = problem.paths(&predictor.trial) else {
-        return false;
-    };
+    let (inputs, outputs) = (windows[0].run().input_count(), signals[0].nrows());
     // An error holds the input's distant past too, which must not pass for feedback.
     const OWN_LAGS: usize = 3 * LAGS;
     let own = 1 + OWN_LAGS * inputs;
     let count = own + LAGS * outputs;
     let mut rows = Vec::new();
-    for (window, path) in problem.windows.iter().zip(&paths) {
+    for (window, signal) in windows.iter().zip(signals) {
         let input = |k: usize| window.run().input(window.samples().start + k);
         for k in OWN_LAGS..window.len() {
             rows.push(1.0);
             (1..=OWN_LAGS).for_each(|lag| rows.extend_from_slice(input(k - lag)));
-            (1..=LAGS).for_each(|lag| rows.extend(path.errors.column(k - lag).iter()));
+            (1..=LAGS).for_each(|lag| rows.extend(signal.column(k - lag).iter()));
             rows.extend_from_slice(input(k));
         }
     }
@@ -134,7 +148,7 @@ fn has_feedback(predictor: &Fit, problem: Problem) -> bool {
         folds.iter().map(held_back).collect()
     };
     let Some((with, without)) = errors_on(count).zip(errors_on(own)) else {
-        return false;
+        return 0.0;
     };
     let share = |j: usize| {
         let is_new = |squares: f64| squares > policy::LEAST_ERROR.powi(2) * fold as f64;
@@ -152,5 +166,5 @@ fn has_feedback(predictor: &Fit, problem: Problem) -> bool {
         shares.sort_by(f64::total_cmp);
         shares[shares.len() / 4]
     };
-    (0..inputs).any(|j| share(j) > policy::FEEDBACK_SHARE)
+    (0..inputs).map(share).fold(0.0, f64::max)
 }

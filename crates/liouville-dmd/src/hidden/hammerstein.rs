@@ -42,6 +42,10 @@ fn with_new_linear_part(race: Race, fit: Fit) -> Result<Fit> {
     if !old.network.units.is_empty() || old.form != Form::Free || !old.is_simulation() {
         return Ok(fit);
     }
+    // No model is simpler than one state, and none explains more than all but white noise.
+    if old.n() == 1 && fit.leaves_only_noise() {
+        return Ok(fit);
+    }
     let lead = |window: &Window| window.samples().start.min(policy::LONGEST_DELAY);
     let acting = |window: &Window| -> Result<Trajectory> {
         let run = window

@@ -1,5 +1,7 @@
 //! Grows a linear model into a nonlinear one, for as long as the data supports more.
 
+use rayon::prelude::*;
+
 use super::Input;
 use super::coordinates::balanced;
 use super::linear::with_more_states;
@@ -65,12 +67,21 @@ impl Grower<'_> {
         let mut idle = 0;
         for round in 0..policy::ROUNDS {
             let trials = self.starts(&parents, round == 0);
-            let mut finalists =
-                self.race
-                    .run(trials, &policy::NONLINEAR_LAPS, policy::FINALISTS)?;
-            finalists.extend(self.sharply_shaped(&parents)?);
+            // A fit that leaves only noise needs no long way through a valley to find the rest.
+            let laps: &[usize] = match parents[0].leaves_only_noise() {
+                true => &policy::VARIANT_LAPS,
+                false => &policy::NONLINEAR_LAPS,
+            };
+            let (finalists, sharp) = rayon::join(
+                || self.race.run(trials, laps, policy::FINALISTS),
+                || self.sharply_shaped(&parents),
+            );
+            let mut finalists: Vec<Fit> = finalists?
+                .into_par_iter()
+                .chain(sharp?)
+                .filter(|fit| !fit.trial.is_linear() && is_tame(fit, linear, problem))
+                .collect();
             sort(&mut finalists);
-            finalists.retain(|fit| !fit.trial.is_linear() && is_tame(fit, linear, problem));
             let shaped = finalists
                 .iter()
                 .find(|fit| fit.trial.network.units.is_empty());
@@ -92,7 +103,7 @@ impl Grower<'_> {
                 grown.push(fit.clone());
             }
             // White errors leave little to find, so they get no second chance.
-            let is_white = grown.last().unwrap_or(linear).is_white();
+            let is_white = grown.last().unwrap_or(linear).leaves_only_noise();
             if idle >= if is_white { 1 } else { policy::IDLE_ROUNDS } || self.budget < 0.0 {
                 break;
             }
@@ -105,7 +116,7 @@ impl Grower<'_> {
     fn starts(&mut self, parents: &[Fit], is_first: bool) -> Vec<Trial> {
         let problem = self.race.problem;
         // White errors leave little to find, so each way to grow is tried only once.
-        let share_of_budget = match (parents[0].is_white(), is_first) {
+        let share_of_budget = match (parents[0].leaves_only_noise(), is_first) {
             (true, _) => 0.0,
             (false, true) => policy::FIRST_ROUND_SHARE,
             (false, false) => policy::ROUND_SHARE,
@@ -115,8 +126,11 @@ impl Grower<'_> {
         let mut trials = Vec::new();
         for (place, parent) in parents.iter().enumerate() {
             if self.may_change_order && !parent.is_linear() {
-                let more = (1..=2).filter(|more| parent.n() + more <= super::MOST_STATES);
-                trials.extend(more.filter_map(|more| with_more_states(self.race, parent, more)));
+                let more = (1..=2)
+                    .into_par_iter()
+                    .filter(|more| parent.n() + more <= super::MOST_STATES);
+                trials
+                    .par_extend(more.filter_map(|more| with_more_states(self.race, parent, more)));
                 if place == 0 && parent.form == Form::Free {
                     trials.extend(self.truncations(parent).into_iter().flatten());
                 }
@@ -146,13 +160,15 @@ impl Grower<'_> {
                 <= problem.samples() * trial.network.outputs()
         });
         // Large models can overdraw the budget many times over with one start of each kind.
-        trials.retain(|trial| {
-            let is_affordable =
-                is_first || self.budget > -policy::OVERDRAFT * policy::SEARCH_BUDGET;
-            self.budget -= f64::from(is_affordable) * cost(trial);
-            is_affordable
-        });
-        trials
+        let mut paid = Vec::new();
+        for trial in trials {
+            if !is_first && self.budget <= -policy::OVERDRAFT * policy::SEARCH_BUDGET {
+                break;
+            }
+            self.budget -= cost(&trial);
+            paid.push(trial);
+        }
+        paid
     }
 
     /// The best fit with a sharp shape in one input, if that gains clearly on the first parent's errors.

@@ -71,7 +71,7 @@ impl Fit {
 
     /// Whether its errors are about white, and will be hardly larger on other data. That leaves little for any other
     /// model to explain.
-    pub(super) fn is_white(&self) -> bool {
+    pub(super) fn leaves_only_noise(&self) -> bool {
         self.residuals.iter().all(is_white) && self.score() < self.log_error() + policy::SURE_GAP
     }
 

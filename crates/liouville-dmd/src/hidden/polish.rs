@@ -47,7 +47,11 @@ pub(super) fn polished(
         }
         let fit = converged(race, fit)?;
         let is_best = best.as_ref().is_none_or(|best| fit.score() < best.score());
-        if is_best && displaces(&fit, &linear) && is_tame(&fit, &linear, problem) {
+        if is_best
+            && displaces(&fit, &linear)
+            && fit.gains_on_noise(&linear)
+            && is_tame(&fit, &linear, problem)
+        {
             best = Some(fit);
         }
     }

@@ -1,12 +1,15 @@
 //! Improves many starts at once, and drops the losers early.
 
+use std::sync::OnceLock;
+
+use rayon::ScopeFifo;
 use rayon::prelude::*;
 
 use super::optimise::{Fit, Problem};
 use super::trial::Trial;
-use crate::Result;
 use crate::auto::progress::Checkpoint;
 use crate::policy::hidden as policy;
+use crate::{Error, Result};
 
 /// Successive halving: each lap takes more steps with fewer of the fits.
 #[derive(Clone, Copy)]
@@ -33,11 +36,7 @@ impl Race<'_> {
                 let count = fits.len().div_ceil(policy::SURVIVORS_ONE_IN).max(finalists);
                 fits = self.survivors(fits, count);
             }
-            fits = fits
-                .into_par_iter()
-                .with_max_len(1)
-                .map(|fit| self.improve(fit, steps))
-                .collect::<Result<_>>()?;
+            self.improve_all(&mut fits, steps)?;
         }
         let finish = |fit| {
             Ok(self.problem.assess(self.integrated_well(
@@ -80,6 +79,35 @@ impl Race<'_> {
     /// The best of a race.
     pub(super) fn winner(&self, trials: Vec<Trial>, laps: &[usize]) -> Result<Option<Fit>> {
         Ok(self.run(trials, laps, 1)?.into_iter().next())
+    }
+
+    /// Takes up to so many steps with each fit. They take turns, so that three keep two threads busy to the end.
+    fn improve_all(&self, fits: &mut [Fit], steps: usize) -> Result<()> {
+        let failure = OnceLock::new();
+        rayon::scope_fifo(|scope| {
+            fits.iter_mut()
+                .for_each(|fit| self.queue_steps(scope, fit, steps, &failure))
+        });
+        failure.into_inner().map_or(Ok(()), Err)
+    }
+
+    fn queue_steps<'s>(
+        &'s self,
+        scope: &ScopeFifo<'s>,
+        fit: &'s mut Fit,
+        steps: usize,
+        failure: &'s OnceLock<Error>,
+    ) {
+        if steps == 0 || fit.has_converged() {
+            return;
+        }
+        scope.spawn_fifo(move |scope| match self.improve(fit.clone(), 1) {
+            Ok(next) => {
+                *fit = next;
+                self.queue_steps(scope, fit, steps - 1, failure);
+            }
+            Err(error) => drop(failure.set(error)),
+        });
     }
 
     /// Takes up to so many steps, and stops if the fit is cancelled.

@@ -6,8 +6,9 @@ use super::normal::{Normal, Weights};
 use super::optimise::{Fit, Problem};
 use super::trial::{Form, Trial};
 use super::warmup::warmup_loss;
+use crate::least_squares::evidence::is_uncorrelated;
 use crate::linalg::solve_positive;
-use crate::policy::{evidence::WHITE_DEVIATIONS, hidden as policy};
+use crate::policy::{evidence::MOST_CORRELATION, hidden as policy};
 
 impl Fit {
     /// The log error, less the credit of an exact integral.
@@ -18,6 +19,31 @@ impl Fit {
     /// Whether it passes Schwarz's rule against a fit whose errors are white, as the true model's would be. Among
     /// the many ways to add a state or a unit, the best fits more of the noise than any price for one of them allows.
     pub(super) fn is_evident(&self, simpler: &Self) -> bool {
+        !simpler.residuals.iter().all(is_uncorrelated)
+            || self.passes_schwarz(simpler, Self::log_error)
+    }
+
+    /// Whether its gain on the linear fit is more than coloured noise would give. A short log has few independent errors, and
+    /// units can follow their slow course, but not what is new in each.
+    pub(super) fn gains_on_noise(&self, linear: &Self) -> bool {
+        self.score() < linear.score() - policy::GAIN_BEYOND_NOISE
+            || self.passes_schwarz(linear, Self::log_innovation)
+    }
+
+    /// As the log error, of what each error's predecessor does not foretell.
+    fn log_innovation(&self) -> f64 {
+        let new_share =
+            |errors: &Residuals| 1.0 - errors.correlation().clamp(0.0, MOST_CORRELATION).powi(2);
+        self.log_error()
+            + self
+                .residuals
+                .iter()
+                .map(|errors| new_share(errors).ln())
+                .sum::<f64>()
+                / self.residuals.len() as f64
+    }
+
+    fn passes_schwarz(&self, simpler: &Self, log_variance: fn(&Self) -> f64) -> bool {
         // A change of coordinates takes up n (n + 1) of the parameters.
         let freedom = |trial: &Trial| {
             (trial.parameters().len() + trial.n() * trial.starts.len()) as f64
@@ -27,12 +53,7 @@ impl Fit {
             self.measurements() as f64,
             freedom(&self.trial) - freedom(&simpler.trial),
         );
-        let is_white = |errors: &Residuals| {
-            errors.correlation().abs() < WHITE_DEVIATIONS / (errors.count() as f64).sqrt()
-        };
-        extra < 0.0
-            || !simpler.residuals.iter().all(is_white)
-            || count * (simpler.log_error() - self.log_error()) > count.ln() * extra
+        extra < 0.0 || count * (log_variance(simpler) - log_variance(self)) > count.ln() * extra
     }
 
     /// What candidates are ranked by: the cross-validated log error, and a price for what it overlooks.

@@ -17,8 +17,12 @@ const SAMPLES: usize = 30;
 
 /// It has two inputs and two outputs.
 fn trial(n: usize, hold: Hold, is_simulation: bool) -> Trial {
+    trial_with(2, n, hold, is_simulation)
+}
+
+fn trial_with(outputs: usize, n: usize, hold: Hold, is_simulation: bool) -> Trial {
     let mut random = Random(n as u64);
-    let weights = DMatrix::from_fn(n + 2, n + 3, |i, j| {
+    let weights = DMatrix::from_fn(n + outputs, n + 3, |i, j| {
         0.2 * random.next() - 0.5 * f64::from(i == j)
     });
     let mut trial = Trial::linear(
@@ -50,7 +54,7 @@ fn trial(n: usize, hold: Hold, is_simulation: bool) -> Trial {
     }
     trial.shapes[0].push(Bend::idle(Curve::Square, 0.0));
     if !is_simulation {
-        trial.gain = vec![vec![0.0; n]; 2];
+        trial.gain = vec![vec![0.0; n]; outputs];
     }
     trial.substeps = 2;
     let parameters = trial.parameters();
@@ -62,26 +66,35 @@ fn trial(n: usize, hold: Hold, is_simulation: bool) -> Trial {
 
 /// `jitter` is how far its times are from even.
 fn run(jitter: f64) -> Trajectory {
+    run_with(2, jitter)
+}
+
+fn run_with(outputs: usize, jitter: f64) -> Trajectory {
     let mut random = Random(7);
     let times = (0..SAMPLES)
         .map(|k| k as f64 + jitter * (k as f64).sin())
         .collect();
-    let mut signals = || DMatrix::from_fn(2, SAMPLES, |_, _| random.next());
-    Trajectory::new(times, signals(), signals()).unwrap()
+    let mut signals = |count| DMatrix::from_fn(count, SAMPLES, |_, _| random.next());
+    Trajectory::new(times, signals(outputs), signals(2)).unwrap()
 }
 
 #[test]
 fn the_sensitivities_match_differences() {
-    for (n, hold, is_simulation, jitter) in [
-        (3, Hold::Zero, true, 0.0),
-        (2, Hold::Linear, false, 0.2),
-        (4, Hold::Linear, true, 0.0),
-        (5, Hold::Linear, false, 0.0),
-        (8, Hold::Zero, true, 0.2),
-        (9, Hold::Smooth, false, 0.0),
-        (13, Hold::Linear, true, 0.0),
+    for (outputs, n, hold, is_simulation, jitter) in [
+        (2, 3, Hold::Zero, true, 0.0),
+        (2, 2, Hold::Linear, false, 0.2),
+        (2, 4, Hold::Linear, true, 0.0),
+        (2, 5, Hold::Linear, false, 0.0),
+        (2, 8, Hold::Zero, true, 0.2),
+        (2, 9, Hold::Smooth, false, 0.0),
+        (2, 13, Hold::Linear, true, 0.0),
+        (10, 3, Hold::Linear, true, 0.0),
+        (9, 2, Hold::Zero, false, 0.0),
     ] {
-        let (trial, run) = (trial(n, hold, is_simulation), run(jitter));
+        let (trial, run) = (
+            trial_with(outputs, n, hold, is_simulation),
+            run_with(outputs, jitter),
+        );
         let (window, parameters) = (Window::whole(&run), trial.parameters());
         let (count, start) = (parameters.len(), DVector::from_element(n, 0.3));
         let mut rows = Vec::new();
@@ -92,13 +105,13 @@ fn the_sensitivities_match_differences() {
             &start,
             Some(Jacobian {
                 parameters: &parameters,
-                losses: &[Loss::SQUARES; 2],
+                losses: &vec![Loss::SQUARES; outputs],
                 cuts: &[],
                 take,
             }),
         )
         .unwrap();
-        let exact = DMatrix::from_row_slice(2 * SAMPLES, count + n + 1, &rows);
+        let exact = DMatrix::from_row_slice(outputs * SAMPLES, count + n + 1, &rows);
         for unknown in 0..count + n {
             let errors = |shift: f64| {
                 let change = DVector::from_fn(count + n, |i, _| shift * f64::from(i == unknown));

@@ -12,9 +12,18 @@ pub(crate) fn redundancy(residuals: &Residuals) -> f64 {
 
 /// Whether the errors are uncorrelated, and their tails no heavier than Gaussian.
 pub(crate) fn is_white(residuals: &Residuals) -> bool {
-    let chance = (residuals.count() as f64).sqrt().recip();
-    residuals.correlation().abs() < policy::WHITE_DEVIATIONS * chance
-        && residuals.geary_ratio() > policy::LEAST_GEARY_RATIO - chance
+    is_uncorrelated(residuals)
+        && residuals.geary_ratio() > policy::LEAST_GEARY_RATIO - chance(residuals)
+}
+
+/// Whether neighbouring errors are no more alike than by chance.
+pub(crate) fn is_uncorrelated(residuals: &Residuals) -> bool {
+    residuals.correlation().abs() < policy::WHITE_DEVIATIONS * chance(residuals)
+}
+
+/// The standard error of their correlation.
+fn chance(residuals: &Residuals) -> f64 {
+    (residuals.count() as f64).sqrt().recip()
 }
 
 /// What to divide a χ² by, if this `share` of the errors' variance is not sensor noise.

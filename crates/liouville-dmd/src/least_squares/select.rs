@@ -56,28 +56,58 @@ struct Solution {
 
 impl SparseProblem<'_> {
     /// Chooses the columns with the least χ² plus penalties.
-    ///
+    pub(crate) fn select(&self, criteria: Criteria) -> Selection {
+        self.search((0..self.data.unknowns()).collect(), criteria)
+            .selection
+    }
+
+    /// Chooses among the `likely` columns, unless a choice among all is clearly better. Of many columns a few just pass
+    /// their penalties by chance, so the margin is the log of their number.
+    pub(crate) fn select_preferring(&self, likely: Vec<usize>, criteria: Criteria) -> Selection {
+        let count = self.data.unknowns();
+        if likely.len() == count {
+            return self.select(criteria);
+        }
+        let (few, all) = rayon::join(
+            || self.search(likely, criteria),
+            || self.search((0..count).collect(), criteria),
+        );
+        // Each has settled its ridge only roughly, which would blur the comparison.
+        let ridge = few.selection.ridge;
+        let [few, all] = [few, all].map(|one| {
+            self.solve(
+                Selection {
+                    ridge,
+                    ..one.selection
+                },
+                Criteria {
+                    ridge: Some(ridge),
+                    ..criteria
+                },
+            )
+        });
+        self.better(few, all, (count as f64).ln(), criteria)
+            .selection
+    }
+
     /// Two searches compete. Adding columns one by one misses those that help only together. Dropping them from
     /// the whole set keeps groups that do nothing but cancel each other.
-    pub(crate) fn select(&self, criteria: Criteria) -> Selection {
-        let count = self.data.unknowns();
-        let whole = self.solve(self.start((0..count).collect(), criteria), criteria);
+    fn search(&self, columns: Vec<usize>, criteria: Criteria) -> Solution {
+        let count = columns.len();
+        let whole = self.solve(self.start(columns, criteria), criteria);
         if criteria.dispersion == 0.0 {
-            return whole.selection;
+            return whole;
         }
         let unit = policy::FORWARD_SHARE * criteria.dispersion * whole.selection.variance;
-        let needs: Vec<f64> = self
-            .penalties
-            .iter()
-            .map(|penalty| unit * penalty)
-            .collect();
+        let columns = &whole.selection.kept;
+        let needs: Vec<f64> = columns.iter().map(|&j| unit * self.penalties[j]).collect();
         let most = 2 * criteria.most_terms.min(count);
-        let kept = vectorised(
+        let places = vectorised(
             #[inline(always)]
             || add(whole.triangle.clone(), &needs, most),
         );
         let added = Selection {
-            kept,
+            kept: places.into_iter().map(|place| columns[place]).collect(),
             ..whole.selection.clone()
         };
         let (forward, backward) = rayon::join(
@@ -85,17 +115,28 @@ impl SparseProblem<'_> {
             || self.prune(whole, criteria),
         );
 
-        let variance = forward.selection.variance.min(backward.selection.variance);
+        self.better(forward, backward, 0.0, criteria)
+    }
+
+    /// The `incumbent`, unless the `rival` lowers χ² plus penalties by more than `margin`.
+    fn better(
+        &self,
+        incumbent: Solution,
+        rival: Solution,
+        margin: f64,
+        criteria: Criteria,
+    ) -> Solution {
+        let variance = incumbent.selection.variance.min(rival.selection.variance);
         let cost = |solution: &Solution| {
             let kept = &solution.selection.kept;
             let penalty: f64 = kept.iter().map(|&j| self.penalties[j]).sum();
             solution.triangle[(kept.len(), kept.len())].powi(2) / variance
                 + criteria.dispersion * penalty
         };
-        if cost(&backward) < cost(&forward) {
-            backward.selection
+        if cost(&rival) + criteria.dispersion * margin < cost(&incumbent) {
+            rival
         } else {
-            forward.selection
+            incumbent
         }
     }
 
@@ -371,6 +412,26 @@ pub(super) mod tests {
         );
         problem.penalties[1] = 400.0;
         assert_eq!(problem.select(PLAIN).kept, [0]);
+    }
+
+    /// The second column gains a χ² of about 400 · 0.05² / 0.1² = 100, and the margin is ln 30 = 3.4.
+    #[test]
+    fn an_unlikely_column_must_gain_clearly() {
+        let data = data(&random_rows(), &[(0, 1.0), (1, 0.05)], 0.1);
+        let mut problem = problem(&data);
+        let mut highest_penalty = |choose: &dyn Fn(&SparseProblem) -> Selection| {
+            (0..200).rev().find(|&penalty| {
+                problem.penalties[1] = f64::from(penalty);
+                choose(&problem).kept == [0, 1]
+            })
+        };
+        let plain = highest_penalty(&|problem| problem.select(PLAIN)).unwrap();
+        let wary =
+            highest_penalty(&|problem| problem.select_preferring(vec![0, 7], PLAIN)).unwrap();
+        assert!(
+            (2..=5).contains(&(afresh - again).abs()) && again < afresh,
+            "{afresh}, {again}"
+        );
     }
 
     #[test]

@@ -180,6 +180,8 @@ pub(crate) const SURE_GAP: f64 = 0.5;
 pub(crate) const RICHER_MARGIN: f64 = 0.01;
 /// What a nonlinear one must gain on the linear one, which extrapolates more safely.
 pub(crate) const NONLINEAR_MARGIN: f64 = 0.05;
+/// One that halves its mean square error has found more than noise, however coloured.
+pub(crate) const GAIN_BEYOND_NOISE: f64 = std::f64::consts::LN_2;
 /// On fresh inputs, a nonlinear model may be this many times as far from the linear one as the data is.
 pub(crate) const PROBE_RATIO: f64 = 3.0;
 
@@ -200,7 +202,7 @@ pub(crate) const SURVIVORS_ONE_IN: usize = 3;
 pub(crate) const CROWDING: f64 = 0.5;
 /// Much of the optimism goes as a fit converges, so between laps it has this weight.
 pub(crate) const EARLY_OPTIMISM_WEIGHT: f64 = 0.75;
-/// What those laps come to for each start.
+/// The steps that a start is charged for, with its share of the later laps and of the scoring.
 pub(crate) const STEPS_PER_START: f64 = 16.0;
 /// By this order the right guess of the delays has pulled ahead.
 pub(crate) const ORDERS_FOR_ALL_TIMINGS: usize = 4;
@@ -295,17 +297,25 @@ pub(crate) const MEASURED_MARGIN: f64 = 1.02;
 
 /// A free axis holds beyond the recorded positions, so a model that depends on them must do this many times better.
 pub(crate) const FREE_AXIS_MARGIN: f64 = 1.5;
-/// They have no dead time, so they are not tried if a simulation needs more than this.
+/// Beyond this share of the recorded speeds, dry friction has levelled off and the slope is the viscous one.
+pub(crate) const VISCOUS_FROM: f64 = 0.5;
+/// Errors past those speeds have this weight, so that rounding the corner there leaves the fitted curve alone.
+pub(crate) const WEIGHT_PAST_DATA: f64 = 0.1;
+/// Models in measured coordinates have no dead time, so they are not tried if a simulation needs more than this.
 pub(crate) const LONGEST_IGNORED_DELAY: f64 = 3.0;
 
 /// The linear model is kept if the nonlinear one runs free with this many times its error.
 pub(crate) const WORSE_THAN_LINEAR: f64 = 1.3;
 /// A model that cannot run free for long reports its error over this many samples.
 pub(crate) const UNSTABLE_HORIZON: usize = 50;
-/// A rival is first fitted to a part of a long log, and given up if its error is this many times too large.
+/// A rival is given up if its error is this many times too large, on a part of a long log or once it has its shapes.
 pub(crate) const HOPELESS_RIVAL: f64 = 4.0;
 /// The samples in that part.
 pub(crate) const SCREENING_SAMPLES: usize = 3000;
+/// A rival that needs a finer scheme than two steps of order 8 is bending stiff terms to a plant that it cannot hold.
+pub(crate) const MOST_RIVAL_LEVEL: u8 = 3;
+/// Each round tries a fit without its weakest states, so one that leaves only noise has at most this many spare.
+pub(crate) const MIMICKING_STATES: usize = 2;
 /// Enough samples and enough free runs to compare models.
 pub(crate) const JUDGED_SAMPLES: usize = 12_000;
 pub(crate) const JUDGED_RUNS: usize = 1000;

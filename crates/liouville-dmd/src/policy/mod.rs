@@ -211,6 +211,8 @@ pub(crate) mod input_map {
     pub(crate) const LOGARITHM_REACH: f64 = 10.0;
     /// Under measured states, the most times that the model and the map are fitted in turn.
     pub(crate) const ROUNDS: usize = 5;
+    /// A rival is judged after this many: one to find a shape, and one for the terms that mimicked it to go.
+    pub(crate) const ROUNDS_TO_CATCH_UP: usize = 2;
     /// A map has few numbers, so this many samples fix it, in windows that suit threads.
     pub(crate) const SAMPLES: usize = 8000;
     pub(crate) const WINDOW: usize = 1000;
@@ -301,6 +303,8 @@ pub(crate) mod refinement {
     /// A step is idle unless it gains this χ², which chance often does, and this share of the variance.
     pub(crate) const LEAST_GAIN: f64 = 4.0;
     pub(crate) const LEAST_GAIN_PER_ERROR: f64 = 0.002;
+    /// A step that promises less χ² than this moves no coefficient by its own standard deviation, and is not taken.
+    pub(crate) const LEAST_PROMISE: f64 = 1.0;
     /// The idle steps to allow while some neighbours are untried.
     pub(crate) const PATIENCE: usize = 2;
     /// More offers for the rough family, whose steps have many neighbours and are found by bisection.

@@ -31,7 +31,9 @@ pub(super) struct Choices {
     pub(super) pilot: Candidate,
     /// The noise that the model keeps.
     pub(super) noise: Noise,
-    /// The pilot's terms, and any more that the whole data may support.
+    /// The pilot's terms, and if terms are chosen again, their nearest neighbours.
+    pub(super) likely: Vec<Term>,
+    /// Those, and any more that the bands allow for.
     pool: Vec<Term>,
     /// Whether terms are chosen again from the pool, or the pilot's kept.
     pub(super) reselect: bool,
@@ -56,7 +58,7 @@ impl Choices {
         // More data supports more terms, but only white errors make the evidence for them trustworthy.
         let reselect = pilot.dispersion() < policy::NEARLY_WHITE && !pilot.is_exact();
         let terms = pilot.dynamics().terms();
-        let mut room = if reselect {
+        let room = if reselect {
             policy::OFFERS_PER_OUTPUT * pilot.families.len() + terms.len()
         } else {
             0
@@ -65,15 +67,17 @@ impl Choices {
         // nearly dependent for that: among hundreds, a selection can fit their rounding.
         let samples = total_samples(&data.cleaned.data.runs);
         let may_widen = settings.is_reviewed && settings.kernel.is_none() && !pilot.is_exact();
-        if may_widen && samples <= refinement::MOST_SAMPLES {
-            let affordable =
-                affordable_terms(samples * pilot.families.len()).min(policy::MOST_TERMS);
-            room = room.max(affordable.saturating_sub(terms.len()));
-        }
-        let pool = match room.min(data.training_equations() / growth::EQUATIONS_PER_TERM) {
-            0 => terms.to_vec(),
-            room => pilot.pool(&data.dictionary, &mut pilot.frontiers(), room),
+        let affordable = match may_widen && samples <= refinement::MOST_SAMPLES {
+            true => affordable_terms(samples * pilot.families.len()).min(policy::MOST_TERMS),
+            false => 0,
         };
+        let with_room =
+            |room: usize| match room.min(data.training_equations() / growth::EQUATIONS_PER_TERM) {
+                0 => terms.to_vec(),
+                room => pilot.pool(&data.dictionary, &mut pilot.frontiers(), room),
+            };
+        let wider = room.max(affordable.saturating_sub(terms.len()));
+        let (likely, pool) = rayon::join(|| with_room(room), || with_room(wider));
         let windows = if data.split.long.is_empty() {
             &data.split.training
         } else {
@@ -95,6 +99,7 @@ impl Choices {
             ridge: settings.ridge,
             pilot,
             noise,
+            likely,
             pool,
             reselect,
             coverage: data.coverage,

@@ -98,16 +98,13 @@ impl Estimate {
             ridge: choices.ridge,
             most_terms: usize::MAX,
         };
+        let likely = (0..pool.len())
+            .filter(|&j| choices.likely.binary_search(&pool[j]).is_ok())
+            .collect();
         let selection = if choices.reselect {
-            problem.select(criteria)
+            problem.select_preferring(likely, criteria)
         } else {
-            let own = choices.pilot.dynamics().terms();
-            problem.keep(
-                (0..pool.len())
-                    .filter(|&j| own.binary_search(&pool[j]).is_ok())
-                    .collect(),
-                criteria,
-            )
+            problem.keep(likely, criteria)
         };
         let covariance = problem.posterior(&selection, redundancy);
         covariance

@@ -90,10 +90,7 @@ impl<'a> Comparison<'a> {
 
     /// The best of the candidates, refined as far as that helps. The most promising must come first.
     pub(super) fn choose(&self, candidates: Vec<Candidate>) -> Result<Choice> {
-        let mut best = match self.exact_at_once(candidates.first())? {
-            Some(exact) => exact,
-            None => self.best_of(candidates)?,
-        };
+        let mut best = self.best_of(candidates)?;
         if best.is_exact() {
             return Ok(self.choice(best, self.split.short_length));
         }
@@ -103,7 +100,7 @@ impl<'a> Comparison<'a> {
             if best.candidate.is_white() {
                 effort.patience = 1;
             }
-            let wider = self.refined(&best, &self.split.training, effort)?;
+            let wider = self.refined(&best.candidate, &self.split.training, effort)?;
             best = best.or_refined(wider);
         }
         // With white innovations the model is right, and the likeliest noise weighs the data best.
@@ -113,31 +110,19 @@ impl<'a> Comparison<'a> {
         self.on_long_windows(best)
     }
 
-    /// The refinement of a small and exact regression on a few samples, if that leaves nothing to gain.
-    fn exact_at_once(&self, candidate: Option<&Candidate>) -> Result<Option<Tested>> {
-        let Some(candidate) = candidate.filter(|one| one.is_exact_regression() && !one.is_large())
-        else {
-            return Ok(None);
-        };
-        let effort = first_effort(candidate, Stage::REFINE);
-        let refined = self
-            .refiner
-            .refine(candidate, &self.split.training, effort)?;
-        let tested = refined.map(|(candidate, windows)| self.tested(candidate, windows));
-        Ok(tested.transpose()?.filter(Tested::is_exact))
-    }
-
     /// Refines the first candidate, and each that runs free better than that did before its refinement.
     fn best_of(&self, candidates: Vec<Candidate>) -> Result<Tested> {
         let mut candidates = candidates.into_iter();
-        let first = self.tested(
-            candidates
-                .next()
-                .ok_or(Error::Numerical("no model could be fitted"))?,
-            0,
-        )?;
+        let first = candidates
+            .next()
+            .ok_or(Error::Numerical("no model could be fitted"))?;
+        let refined = self.first_refinement(&first, Stage::REFINE)?;
+        if let Some(exact) = refined.as_ref().filter(|refined| refined.is_exact()) {
+            return Ok(exact.clone());
+        }
+        let first = self.tested(first, 0)?;
         let bar = first.error.overall;
-        let mut best = self.first_refinement(first, Stage::REFINE)?;
+        let mut best = first.or_refined(refined);
         for candidate in candidates {
             let rival = self.tested(candidate, 0)?;
             if Prior::Neutral.displaces(rival.error.overall, bar) {
@@ -146,7 +131,8 @@ impl<'a> Comparison<'a> {
                 } else {
                     Prior::Neutral
                 };
-                let rival = self.first_refinement(rival, Stage::REFINE_RIVALS)?;
+                let refined = self.first_refinement(&rival.candidate, Stage::REFINE_RIVALS)?;
+                let rival = rival.or_refined(refined);
                 if rival.displaces(&best, prior) {
                     best = rival;
                 }
@@ -155,10 +141,20 @@ impl<'a> Comparison<'a> {
         Ok(best)
     }
 
-    fn first_refinement(&self, start: Tested, stage: Stage) -> Result<Tested> {
-        let effort = first_effort(&start.candidate, stage);
-        let refined = self.refined(&start, &self.split.training, effort)?;
-        Ok(start.or_refined(refined))
+    fn first_refinement(&self, start: &Candidate, stage: Stage) -> Result<Option<Tested>> {
+        let samples = if start.is_exact_regression() {
+            refinement::EXACT_SAMPLES
+        } else {
+            refinement::FIRST_SAMPLES
+        };
+        self.refined(
+            start,
+            &self.split.training,
+            Effort {
+                samples,
+                ..usual(None, stage)
+            },
+        )
     }
 
     /// Moves from the error of one step towards that of a simulation, for as long as that helps.
@@ -178,7 +174,7 @@ impl<'a> Comparison<'a> {
         let mut usual_step = one_step(&best)?;
         for (place, horizon) in horizons(likeliest, longest).enumerate() {
             let effort = usual(Some(horizon), Stage::LENGTHEN_HORIZON);
-            let Some(next) = self.refined(&last, training, effort)? else {
+            let Some(next) = self.refined(&last.candidate, training, effort)? else {
                 break;
             };
             // A long horizon can learn the recorded paths by heart, with a wiggle in the friction at each cruising
@@ -223,7 +219,7 @@ impl<'a> Comparison<'a> {
             0
         };
         let refined = self.refined(
-            &best,
+            &best.candidate,
             long,
             Effort {
                 iterations,
@@ -254,27 +250,29 @@ impl<'a> Comparison<'a> {
 
     fn refined(
         &self,
-        start: &Tested,
+        start: &Candidate,
         windows: &[Window],
         effort: Effort,
     ) -> Result<Option<Tested>> {
         // More digits of a large model that is this good would cost many times what it has so far.
-        if start.candidate.is_large() && start.error.overall < EXACT {
+        if start.is_large() && self.error(start)?.overall < EXACT {
             return Ok(None);
         }
-        let refined = self.refiner.refine(&start.candidate, windows, effort)?;
+        let refined = self.refiner.refine(start, windows, effort)?;
         refined
             .map(|(candidate, windows)| self.tested(candidate, windows))
             .transpose()
     }
 
+    fn error(&self, candidate: &Candidate) -> Result<FreeRunError> {
+        self.test
+            .error(&candidate.predictor, candidate.likeliest_noise())
+    }
+
     fn tested(&self, candidate: Candidate, windows: usize) -> Result<Tested> {
-        let error = self
-            .test
-            .error(&candidate.predictor, candidate.likeliest_noise())?;
         Ok(Tested {
+            error: self.error(&candidate)?,
             candidate,
-            error,
             windows,
         })
     }
@@ -296,18 +294,6 @@ fn usual(horizon: Option<f64>, stage: Stage) -> Effort {
         patience: refinement::PATIENCE,
         samples: refinement::MOST_SAMPLES,
         stage,
-    }
-}
-
-fn first_effort(candidate: &Candidate, stage: Stage) -> Effort {
-    let samples = if candidate.is_exact_regression() {
-        refinement::EXACT_SAMPLES
-    } else {
-        refinement::FIRST_SAMPLES
-    };
-    Effort {
-        samples,
-        ..usual(None, stage)
     }
 }
 

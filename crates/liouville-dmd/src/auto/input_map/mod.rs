@@ -15,7 +15,7 @@ use super::{Auto, Delays, measured, stages};
 use crate::error::setting;
 use crate::hidden::{MOST_STATES, Units};
 use crate::model::Core;
-use crate::policy::hidden::{LONGEST_WINDOW, RUN_PER_DELAY};
+use crate::policy::hidden::{HOPELESS_RIVAL, LONGEST_WINDOW, RUN_PER_DELAY};
 use crate::policy::input_map as policy;
 use crate::signals::{total_samples, with_inputs};
 use crate::system::{InputMap, Scaling};
@@ -36,18 +36,30 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     } else {
         0
     };
-    for _ in 0..rounds {
-        let Core::Measured(predictor) = fit_under(&quiet, runs, &map)?.core else {
+    for round in 0..rounds {
+        let model = fit_under(&quiet, runs, &map)?;
+        let Core::Measured(predictor) = &model.core else {
             break;
         };
-        let refiner = Refiner::new(&quiet, &cleaned.data.runs, &predictor)?;
-        let (better, is_settled) = shapes::improved(&refiner, &predictor, &cleaned.data.runs)?;
+        if settings.gives_up_on(predictor)
+            || round >= policy::ROUNDS_TO_CATCH_UP && is_hopeless(settings, &model)
+        {
+            return Ok(model);
+        }
+        let refiner = Refiner::new(&quiet, &cleaned.data.runs, predictor)?;
+        let (better, is_settled) = shapes::improved(&refiner, predictor, &cleaned.data.runs)?;
         map = better;
         if is_settled {
             break;
         }
     }
     fit_under(settings, runs, &map)
+}
+
+/// Whether the model is a rival that errs far more than the one to beat, even in its short held-back runs.
+fn is_hopeless(settings: &Auto, model: &Model) -> bool {
+    let pair = settings.error_to_beat.zip(model.summary.held_back.as_ref());
+    pair.is_some_and(|(bar, own)| measured::geometric_mean(&own.nrmse) > HOPELESS_RIVAL * bar)
 }
 
 /// The user's delays, or those of the best linear model, and no shapes yet.

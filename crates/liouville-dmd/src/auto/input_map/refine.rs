@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 use occupation::{Hold, Trajectory};
-use rayon::prelude::*;
 use state_estimation::{Derivatives, Misfit, Noise, Shape, System, Window};
 
 use crate::Result;
 use crate::auto::progress::Stage;
+use crate::auto::refine::follow;
 use crate::auto::{Auto, Delays};
 use crate::linalg::solve_positive;
 use crate::policy::hidden::{ATTEMPTS, FIRST_DAMPING, RUN_PER_DELAY};
@@ -167,13 +167,7 @@ impl<'a> Refiner<'a> {
 
     pub(super) fn misfit(&self, predictor: &Predictor) -> Result<Misfit> {
         let runs = self.acting(predictor, &[])?;
-        let each = self
-            .windows(&runs)?
-            .into_par_iter()
-            .map_with(predictor.filter()?, |filter, window| {
-                Ok(filter.run(&window)?.misfit())
-            });
-        Ok(each.collect::<Result<Vec<_>>>()?.into_iter().sum())
+        Ok(follow(predictor, &predictor.noise, &self.windows(&runs)?)?.0)
     }
 
     /// [J e]ᵀ[J e] of the innovations, over the coefficients and then these numbers.

@@ -1,5 +1,6 @@
 //! The fit to sensor readings: models with hidden states, against models in measured coordinates.
 
+mod friction;
 mod judge;
 mod rivals;
 

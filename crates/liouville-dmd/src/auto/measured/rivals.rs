@@ -4,6 +4,7 @@ use occupation::{Hold, Trajectory};
 use rayon::prelude::*;
 
 use super::Choice;
+use super::friction::straightened;
 use super::judge::{Judge, geometric_mean};
 use crate::auto::progress::Stage;
 use crate::auto::{Auto, Delays};
@@ -17,8 +18,19 @@ pub(super) struct Rival {
     estimator: Auto,
     /// The factor by which its held-back error is discounted among the others.
     favour: f64,
-    /// Whether it is costly, and so is first tried on a part of a long log.
-    is_screened: bool,
+    /// Whether it is a free axis. Any other is costly, and so is first tried on a part of a long log.
+    is_axis: bool,
+}
+
+impl Rival {
+    fn fit(&self, runs: &[Trajectory]) -> Result<Model> {
+        let model = self.estimator.fit(runs)?;
+        Ok(if self.is_axis {
+            straightened(model)
+        } else {
+            model
+        })
+    }
 }
 
 /// The rivals of the best model with hidden states.
@@ -44,6 +56,7 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
             .or((!trial.is_simulation()).then_some(Hold::Zero)),
         observer: settings.observer.within(Stage::RIVALS),
         is_reviewed: false,
+        error_to_beat: Some(geometric_mean(&choice.held_back.nrmse)),
         shaped: None,
         delays: settings
             .delays
@@ -55,12 +68,12 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         Rival {
             estimator: plain.clone(),
             favour: policy::MEASURED_MARGIN,
-            is_screened: true,
+            is_axis: false,
         },
         Rival {
             estimator: plain.clone().order(2),
             favour: 1.0,
-            is_screened: true,
+            is_axis: false,
         },
     ];
     if is_late {
@@ -89,7 +102,8 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         && runs[0].input_count() > 0
         && settings.family.is_none()
         && (has_parameters || may_need_shape);
-    if may_bend && order <= 2 {
+    // A model with hidden states has had its chance at shapes with more states than it took.
+    if may_bend && order <= 2 && (has_parameters || order * outputs <= trial.n()) {
         // Where linear dynamics of this order have sufficed, other terms could only fit the faults of a shape.
         let is_linear =
             !has_parameters && trial.network.units.is_empty() && trial.n() == order * outputs;
@@ -108,12 +122,12 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         rivals.push(Rival {
             estimator,
             favour: 1.0,
-            is_screened: true,
+            is_axis: false,
         });
     }
     if !is_late && hidden.integrates && settings.family.is_none() {
-        // A free axis is the same at every position, and a servo holds its command. Its friction gets cosines, as
-        // polynomials would soar just past the recorded speeds.
+        // A free axis is the same at every position, and a servo holds its command. Its friction gets cosines, which
+        // can be straightened past the recorded speeds.
         let axis = Auto {
             hold: plain.hold.or(choice.has_feedback.then_some(Hold::Zero)),
             ..plain
@@ -125,14 +139,15 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
                 .constant_gain()
                 .kernel_family(KernelFamily::Gaussian),
             favour: policy::FREE_AXIS_MARGIN,
-            is_screened: false,
+            is_axis: true,
         });
     }
     rivals.retain(|rival| {
         let states = rival.estimator.order * outputs;
-        // Beside a model that leaves only white noise, more states can only be spare.
-        let has_spare = hidden.is_white && !has_parameters && states > trial.n();
-        !has_spare && settings.dimension.is_none_or(|given| given == states)
+        // Beside a model that leaves only white noise, more states can only be spare, and far fewer cannot do as well.
+        let is_near = states <= trial.n() && trial.n() <= states + policy::MIMICKING_STATES;
+        let has_chance = !hidden.leaves_only_noise || has_parameters || is_near;
+        has_chance && settings.dimension.is_none_or(|given| given == states)
     });
     rivals
 }
@@ -145,7 +160,7 @@ pub(super) fn best(
     bar: &HeldBack,
     tame_for: usize,
 ) -> Result<Option<Model>> {
-    let within = |margin: f64, rival: &Auto, runs: &[Trajectory]| match rival.fit(runs) {
+    let within = |margin: f64, rival: &Rival, runs: &[Trajectory]| match rival.fit(runs) {
         Err(Error::Cancelled) => Err(Error::Cancelled),
         // A rival that cannot be fitted has lost.
         fitted => Ok(fitted.ok().filter(|model| {
@@ -159,13 +174,10 @@ pub(super) fn best(
     );
     let is_long = total_samples(runs) > 2 * policy::SCREENING_SAMPLES;
     let fit = |rival: &Rival| {
-        if is_long
-            && rival.is_screened
-            && within(policy::HOPELESS_RIVAL, &rival.estimator, &part)?.is_none()
-        {
+        if is_long && !rival.is_axis && within(policy::HOPELESS_RIVAL, rival, &part)?.is_none() {
             return Ok(None);
         }
-        let model = within(policy::MEASURED_MARGIN, &rival.estimator, runs)?
+        let model = within(policy::MEASURED_MARGIN, rival, runs)?
             .filter(|model| !judge.diverges(model, tame_for));
         Ok(model.and_then(|model| {
             Some((

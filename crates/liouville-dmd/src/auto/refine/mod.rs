@@ -10,6 +10,7 @@ use occupation::Hold;
 use rayon::prelude::*;
 pub(super) use scheme::choose_scheme;
 use state_estimation::{Misfit, Noise, Track, Window};
+use step::Step;
 
 use super::Auto;
 use super::candidate::{Candidate, Objective};
@@ -104,6 +105,9 @@ impl<'a> Refiner<'a> {
         adapt(&mut now, windows, &mut tracks)?;
         let mut idle = 0;
         for _ in 0..effort.iterations {
+            if self.settings.gives_up_on(&now.predictor) {
+                return Ok(None);
+            }
             self.settings.observer.at(effort.stage).pass()?;
             let pool = match &mut frontiers {
                 Some(frontiers) => self.pool(&now, frontiers, windows),
@@ -116,11 +120,14 @@ impl<'a> Refiner<'a> {
                 self.dictionary,
                 self.settings.ridge,
             )? {
-                Some(step) => {
-                    tracks = step.tracks;
+                Some(Step::Moved {
+                    mut tracks,
+                    is_significant,
+                }) => {
                     adapt(&mut now, windows, &mut tracks)?;
-                    idle = if step.is_significant { 0 } else { idle + 1 };
+                    idle = if is_significant { 0 } else { idle + 1 };
                 }
+                Some(Step::Stayed) => idle += 1,
                 None if frontiers.is_some() => frontiers = None,
                 None => break,
             }
@@ -186,7 +193,7 @@ fn affordable<'w, 'a>(
 }
 
 /// The misfit on all the windows, and the tracks of the first, on which noise is estimated.
-fn follow(
+pub(super) fn follow(
     predictor: &Predictor,
     noise: &Noise,
     windows: &[Window],

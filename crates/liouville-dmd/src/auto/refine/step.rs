@@ -1,5 +1,6 @@
 //! One Gauss–Newton step, with a choice of terms and a line search.
 
+use nalgebra::DVector;
 use state_estimation::{Track, Window};
 
 use super::follow;
@@ -10,11 +11,15 @@ use crate::least_squares::{Criteria, evidence};
 use crate::policy::{growth, refinement as policy};
 use crate::system::Term;
 
-pub(super) struct Step {
-    /// Of the new model, on the first windows.
-    pub(super) tracks: Vec<Track>,
-    /// Whether it gained enough for another to be worth taking.
-    pub(super) is_significant: bool,
+pub(super) enum Step {
+    /// The model was at the minimum already.
+    Stayed,
+    Moved {
+        /// Of the new model, on the first windows.
+        tracks: Vec<Track>,
+        /// Whether it gained enough for another step to be worth taking.
+        is_significant: bool,
+    },
 }
 
 /// Moves the candidate to better coefficients on the pool, or returns `None` if no step lowers the penalised
@@ -42,8 +47,9 @@ pub(super) fn take(
         ridge,
         most_terms: growth::MOST_TERMS * now.families.len(),
     };
+    let problem = problem.shifted(old);
     let new = dictionary
-        .problem(&problem.shifted(old), pool)
+        .problem(&problem, pool)
         .select(criteria)
         .spread(pool.len());
 
@@ -57,6 +63,17 @@ pub(super) fn take(
     let penalty = |values: &[f64]| dictionary.total_penalty(&in_use(values.to_vec()).0);
     // A shortened step still holds the terms that are on their way out, which must not count against it.
     let saving = penalty(old) - penalty(&new);
+    // At the minimum no trial is worth its pass over the data.
+    let squares = |values: &[f64]| {
+        (problem.triangle() * DVector::from_column_slice(values).push(-1.0)).norm_squared()
+    };
+    let keeps_terms = old
+        .iter()
+        .zip(&new)
+        .all(|(old, new)| (*old == 0.0) == (*new == 0.0));
+    if keeps_terms && (squares(old) - squares(&new)).abs() < policy::LEAST_PROMISE * dispersion {
+        return Ok(Some(Step::Stayed));
+    }
     for length in (0..policy::STEP_TRIALS).map(|halvings| 0.5_f64.powi(halvings)) {
         let (terms, coefficients) = in_use(
             old.iter()
@@ -73,7 +90,7 @@ pub(super) fn take(
             now.predictor = trial;
             let least = policy::LEAST_GAIN
                 + policy::LEAST_GAIN_PER_ERROR * before.residuals.count() as f64 / dispersion;
-            return Ok(Some(Step {
+            return Ok(Some(Step::Moved {
                 tracks,
                 is_significant: gain > least,
             }));

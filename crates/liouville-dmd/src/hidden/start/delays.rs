@@ -141,11 +141,6 @@ fn of_lag(windows: &[Window]) -> Vec<usize> {
             let responses: Vec<Vec<f64>> = windows.iter().map(filtered).collect();
             let moments: Vec<_> = responses.iter().map(|all| running_moments(all)).collect();
             for (lag, cost) in &mut costs {
-                let shifted = || {
-                    responses
-                        .iter()
-                        .map(|all| &all[lead - *lag..all.len() - *lag])
-                };
                 let spread_of = |(moments, window): (&Vec<[f64; 2]>, &Window)| {
                     let first = lead - *lag;
                     let (before, after) = (moments[first], moments[first + window.len()]);
@@ -157,7 +152,10 @@ fn of_lag(windows: &[Window]) -> Vec<usize> {
                     if spread <= 0.0 {
                         return 0.0;
                     }
-                    let cross: f64 = shifted().zip(measured).map(|(z, y)| dot(z, y)).sum();
+                    let shifted = responses
+                        .iter()
+                        .map(|all| &all[lead - *lag..all.len() - *lag]);
+                    let cross: f64 = shifted.zip(measured).map(|(z, y)| dot(z, y)).sum();
                     (1.0 - cross * cross / (spread * total))
                         .clamp(f64::EPSILON, 1.0)
                         .ln()
