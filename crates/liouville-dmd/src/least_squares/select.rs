@@ -428,10 +428,7 @@ pub(super) mod tests {
         let plain = highest_penalty(&|problem| problem.select(PLAIN)).unwrap();
         let wary =
             highest_penalty(&|problem| problem.select_preferring(vec![0, 7], PLAIN)).unwrap();
-        assert!(
-            (2..=5).contains(&(afresh - again).abs()) && again < afresh,
-            "{afresh}, {again}"
-        );
+        assert!((2..=5).contains(&(plain - wary)), "{plain}, {wary}");
     }
 
     #[test]

@@ -70,6 +70,10 @@ pub struct Settings {
 
 /// An estimator that is ready to fit.
 #[derive(Debug, Clone)]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "a fit has one, and programs match on its variants"
+)]
 pub enum Estimator {
     /// The default method.
     Auto(Auto),
