@@ -36,6 +36,14 @@ impl Model {
             // Two equilibria are one if the way between them is at rest too.
             let joined = |other: &DVector<f64>| {
                 let way = DVector::from_fn(x.len(), |i, _| layout.difference(i, other[i], x[i]));
+                let is_short = (0..x.len())
+                    .all(|i| way[i].abs() <= MARGIN * self.dynamics().scaling().states[i].scale);
+                // Rows of states that are tied together disagree a little, which can split one equilibrium in two.
+                let rest = if is_short && visited.ncols() < x.len() {
+                    rest.max(NEARLY_AT_REST)
+                } else {
+                    rest
+                };
                 [0.3, 0.5]
                     .iter()
                     .all(|&part| self.unrest(&(&x + &way * part), u).norm() < rest)
