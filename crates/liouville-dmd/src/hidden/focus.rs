@@ -13,7 +13,7 @@ use super::optimise::{Fit, Problem};
 use super::race::Race;
 
 use super::trial::Timing;
-use super::windows::running_free;
+use super::windows::{readings, running_free};
 use crate::Result;
 use crate::least_squares::{gram, regress};
 use crate::linalg::eigenvalues;
@@ -30,13 +30,6 @@ impl Signs {
     pub(super) fn of(race: Race, timings: &[Timing]) -> Result<Self> {
         // Most logs are of an open loop, which the readings themselves show with no predictor to fit.
         let windows = race.problem.windows;
-        let readings = |window: &Window| {
-            window
-                .run()
-                .states()
-                .columns_range(window.samples())
-                .into_owned()
-        };
         if feedback_share(windows, &windows.iter().map(readings).collect::<Vec<_>>()) <= 0.0 {
             return Ok(Self::default());
         }

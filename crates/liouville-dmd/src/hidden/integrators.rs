@@ -7,10 +7,11 @@ use super::fitted::slow_poles;
 use super::linear::with_more_states;
 use super::optimise::Fit;
 use super::race::{Race, displaces};
-use super::start::{constant, rates};
-use super::trial::{Form, Timing};
+use super::start::{Growth, constant, rates};
+use super::trial::{Form, Role, Timing};
 use crate::Result;
 use crate::policy::hidden as policy;
+use crate::random::Random;
 
 /// The integral of one input, whose standardised value is `zero` at rest, and the few more states that it needs.
 pub(super) fn integral(
@@ -46,7 +47,8 @@ pub(super) fn integral(
     Ok(best)
 }
 
-/// A mass with viscous friction whose position is the one output, if that explains most of it.
+/// A mass with viscous friction whose position is the one output, if that explains most of it, with dry
+/// friction if need be.
 pub(super) fn free_axis(race: Race, timing: &Timing) -> Result<Option<Fit>> {
     let windows = race.problem.windows;
     let blank = constant(windows, timing).with_more_states(2);
@@ -68,5 +70,24 @@ pub(super) fn free_axis(race: Race, timing: &Timing) -> Result<Option<Fit>> {
         rates(windows, 1.0, policy::RATE_RATIO.powi(2)).map(move |rate| start(input, rate))
     });
     let best = race.winner(starts.collect(), &policy::LINEAR_LAPS)?;
-    Ok(best.filter(|fit| fit.errors()[0] < policy::LIKELY_AXIS))
+    let Some(axis) = best.filter(|fit| fit.errors()[0] < policy::POOR_SIMULATION) else {
+        return Ok(None);
+    };
+    let is_likely = |fit: &Fit| fit.errors()[0] < policy::LIKELY_AXIS;
+    let has_chance = is_likely(&axis)
+        || with_dry_friction(race, &axis)?
+            .as_ref()
+            .is_some_and(is_likely);
+    Ok(has_chance.then_some(axis))
+}
+
+/// A quick fit of the axis with one pair of units on its velocity.
+fn with_dry_friction(race: Race, axis: &Fit) -> Result<Option<Fit>> {
+    let Some(white) = race.problem.begin(axis.trial.clone()) else {
+        return Ok(None);
+    };
+    let mut random = Random(0);
+    let starts = (0..policy::LEAST_STARTS)
+        .map(|_| Growth::Units(Role::Dynamics, 1).apply(&white.trial, &mut random));
+    race.winner(starts.collect(), &policy::VARIANT_LAPS)
 }

@@ -8,6 +8,7 @@ use super::predict::Path;
 use super::race::{Race, displaces};
 use super::start::{Subspace, constant, strides, with_mode};
 use super::trial::{Form, Timing, Trial};
+use super::windows::readings;
 use crate::Result;
 use crate::policy::hidden as policy;
 
@@ -35,16 +36,8 @@ impl Ladder {
         for more in (1..=2).filter(|&more| more <= n) {
             let grown = match n - more {
                 0 if is_simulation => {
-                    let measured = |window: &state_estimation::Window| {
-                        Path::of_errors(
-                            window
-                                .run()
-                                .states()
-                                .columns_range(window.samples())
-                                .into_owned(),
-                        )
-                    };
-                    let paths: Vec<Path> = windows.iter().map(measured).collect();
+                    let paths: Vec<Path> =
+                        windows.iter().map(readings).map(Path::of_errors).collect();
                     with_mode(&constant(windows, &self.timing), windows, &paths, more == 2)
                 }
                 0 => None,

@@ -293,7 +293,8 @@ impl<'a> Search<'a> {
         let samples: usize = windows.iter().map(Window::len).sum();
         let problem = Problem {
             windows,
-            most_growth: policy::MOST_GROWTH / longest.unwrap_or(1) as f64,
+            most_growth: policy::MOST_GROWTH
+                / longest.unwrap_or(0).max(policy::SEARCH_WINDOW) as f64,
             share: (samples as f64 / total_samples(self.runs).min(policy::FINAL_SAMPLES) as f64)
                 .min(1.0),
         };

@@ -1,6 +1,6 @@
 //! The stretches of the data that trials are fitted to.
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use occupation::Trajectory;
 use state_estimation::Window;
 
@@ -21,6 +21,15 @@ pub(super) fn lead<'d>(delays: impl Iterator<Item = &'d Option<f64>>) -> usize {
 
 pub(super) fn lead_of(timings: &[Timing]) -> usize {
     lead(timings.iter().flat_map(|timing| &timing.delays))
+}
+
+/// The window's measurements, a column for each sample.
+pub(super) fn readings(window: &Window) -> DMatrix<f64> {
+    window
+        .run()
+        .states()
+        .columns_range(window.samples())
+        .into_owned()
 }
 
 /// Windows of at most `longest` samples that are spread over the runs, with about so many samples in all.

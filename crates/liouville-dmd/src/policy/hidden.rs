@@ -31,6 +31,8 @@ pub(crate) const LONGEST_DELAY: usize = 3000;
 pub(crate) const USUAL_DELAY: usize = 400;
 /// Any other must lower the log of the error by this much, since among so many some fit by chance.
 pub(crate) const UNUSUAL_DELAY_GAIN: f64 = 0.2;
+/// A resonance gives the guess in place of a lag if it halves the mean square error.
+pub(crate) const RESONANCE_GAIN: f64 = std::f64::consts::LN_2;
 /// The χ² by which a longer delay must beat a shorter one: about the 1% level.
 pub(crate) const DELAY_EVIDENCE: f64 = 6.0;
 /// Enough samples for the scan to rank delays.
@@ -172,7 +174,7 @@ pub(crate) const MOST_REDUNDANCY: f64 = 10.0;
 pub(crate) const EXACT_INTEGRAL_CREDIT: f64 = 0.3;
 /// A linear fit with such a state is grown further if it is within this of the best.
 pub(crate) const CLOSE_INTEGRAL: f64 = 2.0;
-/// A plant may be a free axis if a linear one explains it to this error.
+/// A plant may be a free axis if a simple one explains it to this error.
 pub(crate) const LIKELY_AXIS: f64 = 0.2;
 /// White errors prove nothing if the score is this far above them: spare states can learn a few runs by heart.
 pub(crate) const SURE_GAP: f64 = 0.5;
@@ -246,7 +248,8 @@ pub(crate) const ROUND_SHARE: f64 = 0.2;
 
 // Simulation or prediction.
 
-/// Over a window, a simulation's linear part may grow by e to this power, which admits integrators.
+/// Over a run, a simulation's linear part may grow by e to this power, which admits integrators. A short run counts as
+/// a whole window, since its model will be asked for longer ones.
 pub(crate) const MOST_GROWTH: f64 = 1.0;
 /// A predictor's that grows by e to this power, a thousandfold, is unstable.
 pub(crate) const UNSTABLE_GROWTH: f64 = 7.0;

@@ -77,7 +77,11 @@ impl Choices {
                 room => pilot.pool(&data.dictionary, &mut pilot.frontiers(), room),
             };
         let wider = room.max(affordable.saturating_sub(terms.len()));
-        let (likely, pool) = rayon::join(|| with_room(room), || with_room(wider));
+        let (likely, pool) = rayon::join(
+            || with_room(room),
+            || (wider > room).then(|| with_room(wider)),
+        );
+        let pool = pool.unwrap_or_else(|| likely.clone());
         let windows = if data.split.long.is_empty() {
             &data.split.training
         } else {
@@ -171,6 +175,7 @@ impl Choices {
             && self.state_estimator.is_valid(layout)
             && self.structure.is_valid(dynamics.n(), dynamics.m())
             && self.window >= 2 * layout.order()
+            && dynamics.can_hold(&self.likely)
             && dynamics.can_hold(&self.pool)
             && self.coverage.is_valid(dynamics.n())
     }

@@ -12,7 +12,7 @@ use super::Auto;
 use super::candidate::{Candidate, Objective, is_risky};
 use super::prepare::{Prepared, Split, prefix};
 use super::progress::Stage;
-use super::refine::{Effort, Refiner, one_step_error};
+use super::refine::{Effort, Refined, Refiner, one_step_error};
 use crate::policy::{EXACT, comparison as policy, refinement};
 use crate::{Error, HeldBack, Result};
 
@@ -30,8 +30,8 @@ pub(super) struct Choice {
 struct Tested {
     candidate: Candidate,
     error: FreeRunError,
-    /// The number of windows that its last refinement was offered.
-    windows: usize,
+    /// Whether a refinement on all the training windows may find more than the final pass would.
+    wants_more_data: bool,
 }
 
 impl Tested {
@@ -56,7 +56,7 @@ impl Tested {
             refined
         } else {
             Self {
-                windows: refined.windows,
+                wants_more_data: refined.wants_more_data,
                 ..self
             }
         }
@@ -94,7 +94,7 @@ impl<'a> Comparison<'a> {
         if best.is_exact() {
             return Ok(self.choice(best, self.split.short_length));
         }
-        if (best.windows as f64) * policy::CLEAR < self.split.training.len() as f64 {
+        if best.wants_more_data {
             let mut effort = usual(None, Stage::REFINE_WIDER);
             // White innovations leave little to find, and the final pass offers more terms again.
             if best.candidate.is_white() {
@@ -120,11 +120,11 @@ impl<'a> Comparison<'a> {
         if let Some(exact) = refined.as_ref().filter(|refined| refined.is_exact()) {
             return Ok(exact.clone());
         }
-        let first = self.tested(first, 0)?;
+        let first = self.tested(first)?;
         let bar = first.error.overall;
         let mut best = first.or_refined(refined);
         for candidate in candidates {
-            let rival = self.tested(candidate, 0)?;
+            let rival = self.tested(candidate)?;
             if Prior::Neutral.displaces(rival.error.overall, bar) {
                 let prior = if is_risky(rival.candidate.dynamics()) {
                     Prior::Risky
@@ -259,9 +259,16 @@ impl<'a> Comparison<'a> {
             return Ok(None);
         }
         let refined = self.refiner.refine(start, windows, effort)?;
-        refined
-            .map(|(candidate, windows)| self.tested(candidate, windows))
-            .transpose()
+        let tested = |refined: Refined| {
+            let saw_few = refined.windows as f64 * policy::CLEAR < self.split.training.len() as f64;
+            // At a minimum with white innovations, the one step of the final pass is enough.
+            let is_done = refined.is_settled && refined.candidate.is_white();
+            Ok(Tested {
+                wants_more_data: saw_few && !is_done,
+                ..self.tested(refined.candidate)?
+            })
+        };
+        refined.map(tested).transpose()
     }
 
     fn error(&self, candidate: &Candidate) -> Result<FreeRunError> {
@@ -269,11 +276,11 @@ impl<'a> Comparison<'a> {
             .error(&candidate.predictor, candidate.likeliest_noise())
     }
 
-    fn tested(&self, candidate: Candidate, windows: usize) -> Result<Tested> {
+    fn tested(&self, candidate: Candidate) -> Result<Tested> {
         Ok(Tested {
             error: self.error(&candidate)?,
             candidate,
-            windows,
+            wants_more_data: true,
         })
     }
 

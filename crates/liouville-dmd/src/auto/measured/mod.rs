@@ -54,12 +54,7 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
 
     let rivals = rivals::rivals(settings, &choice, data);
     let horizon = choice.held_back.horizon;
-    // Over more than one step, feedback flatters a biased model.
-    let mut bar = choice.held_back.clone();
-    if !choice.fitted.trial.is_simulation() {
-        (bar.horizon, bar.nrmse) = (1, judge.nrmse(&choice.model, 1, choice.fitted.optimism));
-    }
-    if let Some(rival) = rivals::best(&rivals, runs, &judge, &bar, horizon)? {
+    if let Some(rival) = rivals::best(&rivals, runs, &judge, &choice)? {
         // It was tested in short free runs. Long ones over its own data may show more.
         let short = rival
             .summary

@@ -12,7 +12,7 @@ use crate::hidden::is_step_test;
 use crate::policy::hidden as policy;
 use crate::signals::total_samples;
 use crate::system::Activation;
-use crate::{Error, HeldBack, KernelFamily, Model, Result};
+use crate::{Error, KernelFamily, Model, Result};
 
 pub(super) struct Rival {
     estimator: Auto,
@@ -152,21 +152,53 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
     rivals
 }
 
-/// Of the rivals that come up to the `bar` and do not diverge within `tame_for` samples, the best on held-back data.
+/// An error that a rival must not exceed, in free runs of so many samples.
+struct Bar {
+    horizon: usize,
+    error: f64,
+}
+
+fn bars(choice: &Choice, judge: &Judge) -> Vec<Bar> {
+    let free_run = |margin: f64| Bar {
+        horizon: choice.held_back.horizon,
+        error: margin * geometric_mean(&choice.held_back.nrmse),
+    };
+    if choice.fitted.trial.is_simulation() {
+        return vec![free_run(policy::MEASURED_MARGIN)];
+    }
+    // Over more than one step, feedback flatters a biased model. Over one, a slow output flatters any.
+    let one_step = judge.nrmse(&choice.model, 1, choice.fitted.optimism);
+    let one_step = Bar {
+        horizon: 1,
+        error: policy::MEASURED_MARGIN * geometric_mean(&one_step),
+    };
+    vec![one_step, free_run(policy::PREDICTOR_MARGIN)]
+}
+
+/// Of the rivals that do as well as the choice and do not diverge, the best on held-back data.
 pub(super) fn best(
     rivals: &[Rival],
     runs: &[Trajectory],
     judge: &Judge,
-    bar: &HeldBack,
-    tame_for: usize,
+    choice: &Choice,
 ) -> Result<Option<Model>> {
-    let within = |margin: f64, rival: &Rival, runs: &[Trajectory]| match rival.fit(runs) {
+    if rivals.is_empty() {
+        return Ok(None);
+    }
+    let bars = bars(choice, judge);
+    let measurements = total_samples(runs) * runs[0].state_count();
+    let clears = |model: &Model, slack: f64| {
+        let optimism = choice
+            .fitted
+            .optimism_of(model.summary.basis_size, measurements);
+        bars.iter().all(|bar| {
+            geometric_mean(&judge.nrmse(model, bar.horizon, optimism)) <= slack * bar.error
+        })
+    };
+    let within = |slack: f64, rival: &Rival, runs: &[Trajectory]| match rival.fit(runs) {
         Err(Error::Cancelled) => Err(Error::Cancelled),
         // A rival that cannot be fitted has lost.
-        fitted => Ok(fitted.ok().filter(|model| {
-            geometric_mean(&judge.nrmse(model, bar.horizon, 1.0))
-                <= margin * geometric_mean(&bar.nrmse)
-        })),
+        fitted => Ok(fitted.ok().filter(|model| clears(model, slack))),
     };
     let part = judge.pieces(
         policy::SCREENING_SAMPLES / policy::FOLDS,
@@ -177,8 +209,8 @@ pub(super) fn best(
         if is_long && !rival.is_axis && within(policy::HOPELESS_RIVAL, rival, &part)?.is_none() {
             return Ok(None);
         }
-        let model = within(policy::MEASURED_MARGIN, rival, runs)?
-            .filter(|model| !judge.diverges(model, tame_for));
+        let model = within(1.0, rival, runs)?
+            .filter(|model| !judge.diverges(model, choice.held_back.horizon));
         Ok(model.and_then(|model| {
             Some((
                 geometric_mean(&model.summary.held_back.as_ref()?.nrmse) / rival.favour,

@@ -34,6 +34,15 @@ pub(super) struct Effort {
     pub(super) stage: Stage,
 }
 
+/// The outcome of a refinement.
+pub(super) struct Refined {
+    pub(super) candidate: Candidate,
+    /// How many windows it was fitted to.
+    pub(super) windows: usize,
+    /// Whether its last step found nothing to change, neither a term nor a coefficient.
+    pub(super) is_settled: bool,
+}
+
 pub(super) struct Refiner<'a> {
     settings: &'a Auto,
     dictionary: &'a Dictionary,
@@ -49,14 +58,14 @@ impl<'a> Refiner<'a> {
         }
     }
 
-    /// The candidate refined on the first of the windows, and their number; or `None` if that is not wanted or
+    /// The candidate refined on the first of the windows; or `None` if that is not wanted or
     /// not affordable, or no filter can follow them with it.
     pub(super) fn refine(
         &self,
         start: &Candidate,
         windows: &[Window],
         effort: Effort,
-    ) -> Result<Option<(Candidate, usize)>> {
+    ) -> Result<Option<Refined>> {
         let Some(windows) = affordable(start, windows, effort.samples).filter(|_| self.is_wanted)
         else {
             return Ok(None);
@@ -80,14 +89,14 @@ impl<'a> Refiner<'a> {
         let hold_is_open =
             self.settings.hold.is_none() && start.dynamics().m() > 0 && effort.horizon.is_none();
         if hold_is_open
-            && !refined.is_exact()
-            && let Some(hold) = better_hold(&refined, windows)?
+            && !refined.candidate.is_exact()
+            && let Some(hold) = better_hold(&refined.candidate, windows)?
         {
-            let mut other = refined.clone();
+            let mut other = refined.candidate.clone();
             other.predictor.system.input.hold = hold;
             refined = iterate(other)?.unwrap_or(refined);
         }
-        Ok(Some((refined, windows.len())))
+        Ok(Some(refined))
     }
 
     fn iterate(
@@ -95,7 +104,7 @@ impl<'a> Refiner<'a> {
         mut now: Candidate,
         windows: &[Window],
         effort: Effort,
-    ) -> Result<Option<Candidate>> {
+    ) -> Result<Option<Refined>> {
         let Some(mut tracks) = lock_on(&mut now.predictor, windows)? else {
             return Ok(None);
         };
@@ -104,6 +113,7 @@ impl<'a> Refiner<'a> {
 
         adapt(&mut now, windows, &mut tracks)?;
         let mut idle = 0;
+        let mut is_settled = false;
         for _ in 0..effort.iterations {
             if self.settings.gives_up_on(&now.predictor) {
                 return Ok(None);
@@ -113,13 +123,15 @@ impl<'a> Refiner<'a> {
                 Some(frontiers) => self.pool(&now, frontiers, windows),
                 None => now.dynamics().terms().to_vec(),
             };
-            match step::take(
+            let step = step::take(
                 &mut now,
                 pool,
                 windows,
                 self.dictionary,
                 self.settings.ridge,
-            )? {
+            )?;
+            is_settled = matches!(step, Some(Step::Stayed));
+            match step {
                 Some(Step::Moved {
                     mut tracks,
                     is_significant,
@@ -137,7 +149,11 @@ impl<'a> Refiner<'a> {
                 break;
             }
         }
-        Ok(Some(now))
+        Ok(Some(Refined {
+            candidate: now,
+            windows: windows.len(),
+            is_settled,
+        }))
     }
 
     /// The candidate's terms, and as many of their neighbours as the time and the data allow.

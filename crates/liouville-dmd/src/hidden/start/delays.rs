@@ -1,23 +1,23 @@
 //! First guesses of each input's dead time.
 
-use nalgebra::Complex;
+use nalgebra::{Complex, Vector3, Vector5};
 use occupation::Hold;
 use rayon::prelude::*;
 use rkhs_kernels::slices::dot;
 use state_estimation::Window;
 
 use super::lagged;
-use super::modes::{rates, response};
+use super::modes::{rates, resonances, response};
 use crate::hidden::trial::Timing;
 use crate::least_squares::{gram, regress};
 use crate::policy::hidden as policy;
 
-/// No delays; the delays of a short autoregression, which suits fast plants; and those of a lag, which suits
+/// No delays; the delays of a short autoregression, which suits fast plants; and those of one mode, which suits
 /// slow and noisy ones. Guesses that are alike appear once.
 pub(in crate::hidden) fn timings(windows: &[Window], hold: Hold) -> Vec<Timing> {
     let inputs = windows[0].run().input_count();
     let mut guesses = vec![vec![0; inputs]];
-    let (fast, slow) = rayon::join(|| of_autoregression(windows), || of_lag(windows));
+    let (fast, slow) = rayon::join(|| of_autoregression(windows), || of_mode(windows));
     for guess in [fast, slow] {
         if !guesses.contains(&guess) {
             guesses.push(guess);
@@ -51,8 +51,8 @@ fn lags(windows: &[Window]) -> impl Iterator<Item = usize> + use<> {
         .take_while(move |&lag| lag <= most)
 }
 
-/// The shortest lag whose cost is as good as the least, but for chance.
-fn shortest_adequate(costs: &[(usize, f64)], samples: usize) -> usize {
+/// The shortest lag whose cost is as good as the least, but for chance, and that cost.
+fn shortest_adequate(costs: &[(usize, f64)], samples: usize) -> (usize, f64) {
     let least = costs
         .iter()
         .map(|(_, cost)| *cost)
@@ -61,7 +61,7 @@ fn shortest_adequate(costs: &[(usize, f64)], samples: usize) -> usize {
     costs
         .iter()
         .find(|(_, cost)| *cost <= bar)
-        .map_or(0, |(lag, _)| *lag)
+        .map_or((0, least), |&found| found)
 }
 
 fn of_autoregression(windows: &[Window]) -> Vec<usize> {
@@ -105,89 +105,168 @@ fn of_autoregression(windows: &[Window]) -> Vec<usize> {
             ))
         };
         let costs: Vec<_> = lags(windows).filter_map(with).collect();
-        delays[input] = shortest_adequate(&costs, samples.len());
+        delays[input] = shortest_adequate(&costs, samples.len()).0;
     }
     delays
 }
 
-/// Each input's delay in the first-order lag that explains most of the outputs.
-fn of_lag(windows: &[Window]) -> Vec<usize> {
-    let run = windows[0].run();
-    let lead = longest_lag(windows);
-    let centred = |window: &Window, output: usize| {
-        let values: Vec<f64> = (0..window.len())
-            .map(|k| window.measurement(k)[output])
-            .collect();
-        let mean = values.iter().sum::<f64>() / values.len() as f64;
-        values.iter().map(|value| value - mean).collect::<Vec<_>>()
-    };
-    let outputs: Vec<Vec<_>> = (0..run.state_count())
-        .map(|i| windows.iter().map(|window| centred(window, i)).collect())
-        .collect();
-    let total = |measured: &Vec<Vec<f64>>| measured.iter().map(|y| dot(y, y)).sum();
-    let totals: Vec<f64> = outputs.iter().map(total).collect();
+/// Each input's delay in the one mode that explains most of the outputs.
+fn of_mode(windows: &[Window]) -> Vec<usize> {
+    let scan = Scan::new(windows);
     let samples: usize = windows.iter().map(Window::len).sum();
+    let shortest = |costs: &[(usize, f64)]| shortest_adequate(costs, samples);
     let best = |input: usize| {
-        let mut costs: Vec<(usize, f64)> = (0..=lead).map(|lag| (lag, f64::INFINITY)).collect();
-        for rate in rates(windows, 1.0, policy::RATE_RATIO.sqrt()) {
-            let filtered = |window: &Window| {
-                let drive: Vec<f64> = (0..lead + window.len())
-                    .map(|k| lagged(window, input, k, lead))
-                    .collect();
-                response(Complex::from(-rate), &drive, drive[0] / rate)
-                    .map(|z| z.re)
-                    .collect::<Vec<_>>()
-            };
-            let responses: Vec<Vec<f64>> = windows.iter().map(filtered).collect();
-            let moments: Vec<_> = responses.iter().map(|all| running_moments(all)).collect();
-            for (lag, cost) in &mut costs {
-                let spread_of = |(moments, window): (&Vec<[f64; 2]>, &Window)| {
-                    let first = lead - *lag;
-                    let (before, after) = (moments[first], moments[first + window.len()]);
-                    after[1] - before[1] - (after[0] - before[0]).powi(2) / window.len() as f64
-                };
-                let spread: f64 = moments.iter().zip(windows).map(spread_of).sum();
-                let left = |(measured, total): (&Vec<Vec<f64>>, &f64)| {
-                    // A response that is constant here has a spread of rounding, with either sign.
-                    if spread <= 0.0 {
-                        return 0.0;
-                    }
-                    let shifted = responses
-                        .iter()
-                        .map(|all| &all[lead - *lag..all.len() - *lag]);
-                    let cross: f64 = shifted.zip(measured).map(|(z, y)| dot(z, y)).sum();
-                    (1.0 - cross * cross / (spread * total))
-                        .clamp(f64::EPSILON, 1.0)
-                        .ln()
-                };
-                *cost = cost.min(
-                    outputs
-                        .iter()
-                        .zip(&totals)
-                        .map(left)
-                        .filter(|left| !left.is_nan())
-                        .sum(),
-                );
-            }
-        }
-        let usual: Vec<_> = lags(windows).map(|lag| costs[lag]).collect();
-        let [usual, any] = [&usual, &costs].map(|costs| shortest_adequate(costs, samples));
-        if costs[any].1 < costs[usual].1 - policy::UNUSUAL_DELAY_GAIN {
+        let lags_of_any_length: Vec<usize> = (0..=scan.lead).collect();
+        let real = rates(windows, 1.0, policy::RATE_RATIO.sqrt()).map(|rate| Complex::from(-rate));
+        let costs = scan.costs(input, real.collect(), &lags_of_any_length);
+        let usual = shortest(&lags(windows).map(|lag| costs[lag]).collect::<Vec<_>>());
+        let any = shortest(&costs);
+        let of_lag = if any.1 < usual.1 - policy::UNUSUAL_DELAY_GAIN {
             any
         } else {
             usual
+        };
+        // A lag meets a resonance's phase at any whole number of its periods, so its guess means nothing there.
+        let of_resonance = shortest(&scan.costs(
+            input,
+            resonances(windows),
+            &lags(windows).collect::<Vec<_>>(),
+        ));
+        if of_resonance.1 < of_lag.1 - policy::RESONANCE_GAIN {
+            of_resonance.0
+        } else {
+            of_lag.0
         }
     };
-    (0..run.input_count()).into_par_iter().map(best).collect()
+    (0..windows[0].run().input_count())
+        .into_par_iter()
+        .map(best)
+        .collect()
 }
 
-/// Before each value and after the last, the sums of the values and of their squares. They are taken about the
-/// first, which keeps their digits.
-fn running_moments(values: &[f64]) -> Vec<[f64; 2]> {
-    let mut moments = vec![[0.0; 2]];
-    for (k, value) in values.iter().enumerate() {
-        let ([sum, squares], change) = (moments[k], value - values[0]);
-        moments.push([sum + change, squares + change * change]);
+/// Regresses the outputs on the response of one mode to one input, at many lags.
+struct Scan<'a> {
+    windows: &'a [Window<'a>],
+    /// The longest lag.
+    lead: usize,
+    /// Each output in each window, less its mean there, and the sum of its squares.
+    outputs: Vec<(Vec<Vec<f64>>, f64)>,
+}
+
+impl<'a> Scan<'a> {
+    fn new(windows: &'a [Window<'a>]) -> Self {
+        let centred = |window: &Window, output: usize| {
+            let values = (0..window.len()).map(|k| window.measurement(k)[output]);
+            let mean = values.clone().sum::<f64>() / window.len() as f64;
+            values.map(|value| value - mean).collect::<Vec<_>>()
+        };
+        let output = |output: usize| {
+            let values: Vec<_> = windows
+                .iter()
+                .map(|window| centred(window, output))
+                .collect();
+            let total = values.iter().map(|y| dot(y, y)).sum();
+            (values, total)
+        };
+        Self {
+            windows,
+            lead: longest_lag(windows),
+            outputs: (0..windows[0].run().state_count()).map(output).collect(),
+        }
     }
-    moments
+
+    /// Each lag with the least cost that any of the poles has there.
+    fn costs(&self, input: usize, poles: Vec<Complex<f64>>, lags: &[usize]) -> Vec<(usize, f64)> {
+        let lead = lags.last().copied().unwrap_or(0);
+        // Each begins at rest.
+        let drive = |window: &Window| {
+            let at = |k: usize| lagged(window, input, k, lead);
+            (0..lead + window.len())
+                .map(|k| at(k) - at(0))
+                .collect::<Vec<_>>()
+        };
+        let drives: Vec<_> = self.windows.iter().map(drive).collect();
+        let of_pole = |pole: Complex<f64>| {
+            let responses: Vec<_> = drives
+                .iter()
+                .map(|drive| Response::new(pole, drive))
+                .collect();
+            lags.iter()
+                .map(|lag| self.cost(&responses, lead - lag))
+                .collect::<Vec<_>>()
+        };
+        let each: Vec<_> = poles.into_par_iter().map(of_pole).collect();
+        let least = |place: usize| {
+            each.iter()
+                .map(|costs| costs[place])
+                .fold(f64::INFINITY, f64::min)
+        };
+        lags.iter()
+            .enumerate()
+            .map(|(place, &lag)| (lag, least(place)))
+            .collect()
+    }
+
+    /// The sum over the outputs of the log of the share that is left by the responses from sample `first` on.
+    fn cost(&self, responses: &[Response], first: usize) -> f64 {
+        let pairs = responses.iter().zip(self.windows);
+        let [aa, ab, bb] = pairs
+            .map(|(z, window)| z.spread(first, window.len()))
+            .sum::<Vector3<f64>>()
+            .into();
+        // The imaginary part counts by what the real one does not explain.
+        let (along, rest) = (ab / aa, bb - ab * ab / aa);
+        let left = |(measured, total): &(Vec<Vec<f64>>, f64)| {
+            let explained = |part: usize| -> f64 {
+                let pairs = responses.iter().zip(measured);
+                pairs
+                    .map(|(z, y)| dot(&z.parts[part][first..][..y.len()], y))
+                    .sum()
+            };
+            let real = explained(0);
+            let mut squares = real * real / aa;
+            if rest > f64::EPSILON.sqrt() * aa {
+                squares += (explained(1) - along * real).powi(2) / rest;
+            }
+            (1.0 - squares / total).clamp(f64::EPSILON, 1.0).ln()
+        };
+        // A response that is constant here has a spread of rounding, with either sign.
+        if aa <= 0.0 {
+            return 0.0;
+        }
+        self.outputs
+            .iter()
+            .map(left)
+            .filter(|left| !left.is_nan())
+            .sum()
+    }
+}
+
+/// A mode's response a + ib.
+struct Response {
+    parts: [Vec<f64>; 2],
+    /// Before each sample and after the last, the sums of a, b, a², ab and b².
+    sums: Vec<Vector5<f64>>,
+}
+
+impl Response {
+    fn new(pole: Complex<f64>, drive: &[f64]) -> Self {
+        let (real, imaginary): (Vec<_>, Vec<_>) =
+            response(pole, drive, 0.0).map(|z| (z.re, z.im)).unzip();
+        let mut sums = Vec::with_capacity(drive.len() + 1);
+        sums.push(Vector5::zeros());
+        for (k, (&a, &b)) in real.iter().zip(&imaginary).enumerate() {
+            sums.push(sums[k] + Vector5::new(a, b, a * a, a * b, b * b));
+        }
+        Self {
+            parts: [real, imaginary],
+            sums,
+        }
+    }
+
+    /// The sums of a², ab and b² about the means, over `len` samples from `first`.
+    fn spread(&self, first: usize, len: usize) -> Vector3<f64> {
+        let [a, b, aa, ab, bb] = (self.sums[first + len] - self.sums[first]).into();
+        Vector3::new(aa, ab, bb) - Vector3::new(a * a, a * b, b * b) / len as f64
+    }
 }

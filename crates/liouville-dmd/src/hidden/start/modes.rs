@@ -28,6 +28,15 @@ pub(in crate::hidden) fn rates(
         .take_while(move |&rate| rate > slowest / ratio)
 }
 
+/// The complex poles to try.
+pub(super) fn resonances(windows: &[Window]) -> Vec<Complex<f64>> {
+    rates(windows, policy::HIGHEST_FREQUENCY, policy::FREQUENCY_RATIO)
+        .flat_map(|frequency| {
+            policy::DAMPINGS.map(|damping| Complex::new(-damping, 1.0) * frequency)
+        })
+        .collect()
+}
+
 /// The response of ż = pole · z + drive, at each sample.
 pub(super) fn response(
     pole: Complex<f64>,
@@ -59,12 +68,7 @@ pub(in crate::hidden) fn with_mode(
     is_pair: bool,
 ) -> Option<Trial> {
     let poles: Vec<Complex<f64>> = if is_pair {
-        let frequencies = rates(windows, policy::HIGHEST_FREQUENCY, policy::FREQUENCY_RATIO);
-        frequencies
-            .flat_map(|frequency| {
-                policy::DAMPINGS.map(|damping| Complex::new(-damping, 1.0) * frequency)
-            })
-            .collect()
+        resonances(windows)
     } else {
         rates(windows, 1.0, policy::RATE_RATIO)
             .map(|rate| Complex::from(-rate))
