@@ -415,3 +415,54 @@ fn coloured_noise_in_a_short_log_is_not_taken_for_a_nonlinearity() {
         assert!(own < 1.3 * of_linear, "{seed}: {own} beside {of_linear}");
     }
 }
+
+#[test]
+fn a_servos_friction_holds_past_the_recorded_speeds() {
+    let friction = |speed: f64| 0.002 * speed + 0.0012 * (80.0 * speed).tanh();
+    let (mut position, mut speed, mut target) = (0.0_f64, 0.0_f64, 0.0_f64);
+    let mut log = DMatrix::zeros(2, 6000);
+    for (k, mut row) in log.column_iter_mut().enumerate() {
+        // The target's speed stays within ±1.
+        let phase = k as f64 / 400.0;
+        target += 0.6 * phase.sin() + 0.4 * (2.7 * phase).sin();
+        let force = 0.002 * (target - position) - 0.06 * speed;
+        row.copy_from_slice(&[position, force]);
+        for _ in 0..20 {
+            position += 0.025 * speed;
+            speed += 0.05 * (force - friction(speed));
+            position += 0.025 * speed;
+        }
+    }
+    let run = Trajectory::new(
+        (0..6000).map(f64::from).collect(),
+        log.rows(0, 1).into(),
+        log.rows(1, 1).into(),
+    )
+    .unwrap();
+    let model = Auto::new().measured().fit(&noisy(&[run], 1e-5, 1)).unwrap();
+    // Under a steady force it settles at the speed whose friction that is.
+    for speed in [-2.0, 1.3] {
+        let times: Vec<f64> = (0..5000).map(f64::from).collect();
+        let positions = DMatrix::from_fn(1, 5000, |_, k| speed * k as f64);
+        let cruise = Trajectory::new(
+            times,
+            positions,
+            DMatrix::from_element(1, 5000, friction(speed)),
+        )
+        .unwrap();
+        let error = error_on(&model, cruise);
+        assert!(error < 0.3, "{speed}: {error}\n{model}");
+    }
+}
+
+#[test]
+fn a_plant_that_runs_away_in_open_loop_gets_its_unstable_pole() {
+    for growth in [0.003, 0.01] {
+        let rig =
+            Rig::new(dmatrix![growth, 0.1, 0.0, 0.0; 0.0, -0.15, 0.15, 0.0; 0.0, 0.0, -0.2, 0.2]);
+        let model = linear().fit(&[rig.record(300, 1)]).unwrap();
+        let poles = at_rest(&model).a().complex_eigenvalues();
+        let fastest = poles.map(|pole| pole.re).max();
+        assert!((fastest / growth - 1.0).abs() < 0.02, "{fastest}\n{model}");
+    }
+}

@@ -38,7 +38,7 @@ impl Signs {
             is_unstable: is_unstable(predictor, race.problem.windows),
             has_feedback: has_feedback(predictor, race.problem),
         };
-        Ok(linear::best(&orders).map(signs).unwrap_or_default())
+        Ok(linear::best(&orders.fits).map(signs).unwrap_or_default())
     }
 
     /// A linear predictor of a nonlinear plant can look unstable, but only feedback keeps an unstable plant in range.

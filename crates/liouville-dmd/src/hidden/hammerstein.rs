@@ -74,7 +74,7 @@ fn with_new_linear_part(race: Race, fit: Fit) -> Result<Fit> {
         ..race.problem
     };
     let orders = linear::orders(Race { problem, ..race }, &guesses, true, None)?;
-    let trials = linear::best(&orders).map(|best| Trial {
+    let trials = linear::best(&orders.fits).map(|best| Trial {
         shapes: old.shapes.clone(),
         ..best.trial.clone()
     });

@@ -84,6 +84,24 @@ pub(super) fn best(fits: &[Fit]) -> Option<&Fit> {
     })
 }
 
+/// The best fit that comes close with quite other delays. A strong nonlinearity blurs which are right.
+pub(super) fn other_timing(others: Vec<Fit>, best: &Fit) -> Option<Fit> {
+    let is_apart = |(a, b): (&Option<f64>, &Option<f64>)| {
+        (a.unwrap_or(0.0) - b.unwrap_or(0.0)).abs() > policy::LONGEST_IGNORED_DELAY
+    };
+    others
+        .into_iter()
+        .filter(|fit| fit.score() < best.score() + policy::CLOSE_TIMING)
+        .filter(|fit| {
+            fit.trial
+                .delays
+                .iter()
+                .zip(&best.trial.delays)
+                .any(is_apart)
+        })
+        .min_by(|a, b| a.score().total_cmp(&b.score()))
+}
+
 /// The orders besides the best to grow nonlinear fits from: those that gained most on the one below, and the low ones.
 /// Spare states can mimic a nonlinearity, and a strong nonlinearity hides the gain of the right order.
 pub(super) fn other_parents(orders: &[Fit], best: usize) -> Vec<Fit> {
@@ -106,13 +124,20 @@ pub(super) fn other_parents(orders: &[Fit], best: usize) -> Vec<Fit> {
         .collect()
 }
 
-/// The best fit of each order, from 1 until more states stop helping, or until `dimension` if that is given.
+pub(super) struct Orders {
+    /// The best fit of each order from 1, under the best guess of the timing.
+    pub(super) fits: Vec<Fit>,
+    /// The best fit under each other guess.
+    pub(super) other_timings: Vec<Fit>,
+}
+
+/// The orders from 1 until more states stop helping, or until `dimension` if that is given.
 pub(super) fn orders(
     race: Race,
     timings: &[Timing],
     is_simulation: bool,
     dimension: Option<usize>,
-) -> Result<Vec<Fit>> {
+) -> Result<Orders> {
     let windows = race.problem.windows;
     let strides = strides(windows);
     let ladder = |timing: &Timing| Ladder {
@@ -125,6 +150,7 @@ pub(super) fn orders(
     };
     let mut ladders: Vec<Ladder> = timings.par_iter().map(ladder).collect();
     let score = |ladder: &Ladder| ladder.best().map_or(f64::INFINITY, Fit::score);
+    let mut dropped = Vec::new();
     let affordable = race.problem.samples() / policy::SAMPLES_PER_STATE;
     for n in 1..=dimension.unwrap_or(affordable.clamp(1, super::MOST_STATES)) {
         let climbed = ladders
@@ -142,14 +168,19 @@ pub(super) fn orders(
         let simpler = ladders.iter().position(is_simpler).unwrap_or(0);
         ladders.swap(0, simpler);
         if n >= policy::ORDERS_FOR_ALL_TIMINGS {
-            ladders.truncate(1);
+            dropped.extend(ladders.drain(1..));
         }
         let best = ladders[0].best().map_or(0, |fit| fit.trial.n());
         if !climbed.contains(&true) || dimension.is_none() && n >= best + policy::IDLE_ORDERS {
             break;
         }
     }
-    Ok(ladders.swap_remove(0).fits)
+    let fits = ladders.swap_remove(0).fits;
+    let others = ladders.iter().chain(&dropped).filter_map(Ladder::best);
+    Ok(Orders {
+        fits,
+        other_timings: others.cloned().collect(),
+    })
 }
 
 /// The fit after trying it with and without each delay, and a simulation with each other hold and direct term.

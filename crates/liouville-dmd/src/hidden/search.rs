@@ -8,6 +8,7 @@ use super::focus::Signs;
 use super::optimise::{Fit, Problem};
 use super::polish::polished;
 use super::race::{Race, displaces};
+use super::stability::is_at_bound;
 use super::start::timings;
 use super::trial::{Form, Timing};
 use super::windows::{lead, lead_of, sample};
@@ -19,11 +20,14 @@ use crate::signals::total_samples;
 use crate::system::Bend;
 
 /// A search on some standardised runs.
+#[derive(Clone)]
 pub(crate) struct Search<'a> {
     pub(crate) runs: &'a [Trajectory],
     pub(crate) dimension: Option<usize>,
     /// Whether the model must be linear.
     pub(crate) is_linear: bool,
+    /// Whether a simulation is known to be unstable. If not, it is kept stable until the data shows otherwise.
+    pub(crate) is_unstable: bool,
     /// The holds to try, the likeliest first.
     pub(crate) holds: Vec<Hold>,
     /// Each input's dead time in steps, if the user gave them.
@@ -33,6 +37,7 @@ pub(crate) struct Search<'a> {
 }
 
 /// What the search is told of one input.
+#[derive(Clone)]
 pub(crate) struct Input {
     /// Its standardised value when it is zero.
     pub(crate) zero: f64,
@@ -53,8 +58,8 @@ struct Linear<'a> {
     windows: Vec<Window<'a>>,
     /// The best of each order.
     orders: Vec<Fit>,
-    /// Those with an exact integral that came close to the best.
-    integrals: Vec<Fit>,
+    /// Those with other delays or an exact integral that came close to the best.
+    close: Vec<Fit>,
     best: Fit,
 }
 
@@ -117,6 +122,9 @@ impl<'a> Search<'a> {
         let Some(mut linear) = self.linear(few, timings, true)? else {
             return Ok(Vec::new());
         };
+        if let Some(unstable) = self.unstable(&linear, timings)? {
+            return Ok(unstable);
+        }
         // A slow pole that gains little only fits the drift of a model's own errors.
         let is_prompt = |fit: &Fit| {
             slow_poles(&fit.trial, &linear.windows) == 0
@@ -151,12 +159,38 @@ impl<'a> Search<'a> {
                 Some(fit) if fit.score() < linear.best.score() => linear.best = fit,
                 // A free state can mimic a curve in the integral, so it may yet win.
                 Some(fit) if fit.score() < linear.best.score() + policy::CLOSE_INTEGRAL => {
-                    linear.integrals.push(fit)
+                    linear.close.push(fit)
                 }
                 _ => (),
             }
         }
         self.grown(linear)
+    }
+
+    /// The models of an unstable plant in open loop, if the stable fit is held back by its bound and they clearly win.
+    fn unstable(&self, stable: &Linear<'a>, timings: &[Timing]) -> Result<Option<Vec<Fitted>>> {
+        let bound = self
+            .race(&stable.windows, Stage::LINEAR)
+            .problem
+            .most_growth;
+        if !is_at_bound(&stable.best.trial, bound) {
+            return Ok(None);
+        }
+        let search = Self {
+            is_unstable: true,
+            ..self.clone()
+        };
+        // Growth can also mimic a nonlinearity or a drift, but leaves much of it.
+        let wins = |Linear { best, .. }: &Linear| {
+            let gain = ((stable.best.score() - best.score()) / 2.0).exp();
+            displaces(best, &stable.best)
+                && (best.leaves_only_noise() || gain > policy::DECISIVE_GAIN)
+        };
+        let linear = search.linear(stable.windows.clone(), timings, true)?;
+        linear
+            .filter(wins)
+            .map(|linear| search.grown(linear))
+            .transpose()
     }
 
     /// The models of a free axis, if it beats the linear fit once it has its friction. A spring can mimic dry
@@ -186,7 +220,10 @@ impl<'a> Search<'a> {
         is_simulation: bool,
     ) -> Result<Option<Linear<'a>>> {
         let race = self.race(&windows, Stage::LINEAR);
-        let orders = linear::orders(race, timings, is_simulation, self.dimension)?;
+        let linear::Orders {
+            fits: orders,
+            other_timings,
+        } = linear::orders(race, timings, is_simulation, self.dimension)?;
         let best = match self.dimension {
             Some(n) => orders.get(n - 1),
             None => linear::best(&orders),
@@ -198,7 +235,10 @@ impl<'a> Search<'a> {
         Ok(Some(Linear {
             windows,
             orders,
-            integrals: Vec::new(),
+            close: linear::other_timing(other_timings, &best)
+                .filter(|_| self.dimension.is_none())
+                .into_iter()
+                .collect(),
             best,
         }))
     }
@@ -210,7 +250,7 @@ impl<'a> Search<'a> {
         if self.dimension.is_none() && linear.best.trial.form == Form::Free {
             parents.extend(linear::other_parents(&linear.orders, linear.best.trial.n()));
         }
-        parents.extend(linear.integrals);
+        parents.extend(linear.close);
         let grown = self.nonlinear(race, &linear.best, &parents)?;
         // Windows that each have their own start hide what is slower than they are. Otherwise short ones suit threads.
         let is_slow = |fit: &Fit| slow_poles(&fit.trial, &linear.windows) > 0;
@@ -289,12 +329,18 @@ impl<'a> Search<'a> {
     }
 
     fn race<'r>(&'r self, windows: &'r [Window<'r>], stage: Stage) -> Race<'r> {
-        let longest = windows.iter().map(|window| window.run().samples()).max();
+        let longest = windows
+            .iter()
+            .map(|window| window.run().samples())
+            .fold(1, usize::max);
+        let most_growth = match self.is_unstable {
+            true => policy::UNSTABLE_GROWTH / longest as f64,
+            false => policy::MOST_GROWTH / longest.max(policy::SEARCH_WINDOW) as f64,
+        };
         let samples: usize = windows.iter().map(Window::len).sum();
         let problem = Problem {
             windows,
-            most_growth: policy::MOST_GROWTH
-                / longest.unwrap_or(0).max(policy::SEARCH_WINDOW) as f64,
+            most_growth,
             share: (samples as f64 / total_samples(self.runs).min(policy::FINAL_SAMPLES) as f64)
                 .min(1.0),
         };

@@ -6,8 +6,14 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::trial::{Parameter, Trial};
-use crate::linalg::eigen;
+use crate::linalg::{eigen, eigenvalues};
 use crate::policy::hidden as policy;
+
+/// Whether a pole is near where [`kept_stable`] puts one that would grow faster.
+pub(super) fn is_at_bound(trial: &Trial, most_growth: f64) -> bool {
+    let poles = eigenvalues(&trial.network.a()).unwrap_or_default();
+    poles.iter().any(|pole| pole.re > most_growth / 4.0)
+}
 
 /// The change nearest to this one after which no pole grows faster than `most_growth`. Distance is measured by
 /// the matrix that `solve` inverts.

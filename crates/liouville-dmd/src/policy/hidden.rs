@@ -174,6 +174,8 @@ pub(crate) const MOST_REDUNDANCY: f64 = 10.0;
 pub(crate) const EXACT_INTEGRAL_CREDIT: f64 = 0.3;
 /// A linear fit with such a state is grown further if it is within this of the best.
 pub(crate) const CLOSE_INTEGRAL: f64 = 2.0;
+/// So is one with other delays, within this.
+pub(crate) const CLOSE_TIMING: f64 = 0.5;
 /// A plant may be a free axis if a simple one explains it to this error.
 pub(crate) const LIKELY_AXIS: f64 = 0.2;
 /// White errors prove nothing if the score is this far above them: spare states can learn a few runs by heart.
@@ -251,7 +253,7 @@ pub(crate) const ROUND_SHARE: f64 = 0.2;
 /// Over a run, a simulation's linear part may grow by e to this power, which admits integrators. A short run counts as
 /// a whole window, since its model will be asked for longer ones.
 pub(crate) const MOST_GROWTH: f64 = 1.0;
-/// A predictor's that grows by e to this power, a thousandfold, is unstable.
+/// A predictor's that grows by e to this power, a thousandfold, is unstable. A log in open loop shows no more.
 pub(crate) const UNSTABLE_GROWTH: f64 = 7.0;
 /// The samples over which a controller is taken to react.
 pub(crate) const FEEDBACK_LAGS: usize = 8;

@@ -107,6 +107,7 @@ pub(super) fn search(
         runs: &standardised,
         dimension: settings.dimension,
         is_linear: settings.family == Some(KernelFamily::Linear),
+        is_unstable: false,
         holds: settings
             .hold
             .map_or_else(|| likely_holds(data), |hold| vec![hold]),
