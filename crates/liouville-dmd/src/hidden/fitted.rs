@@ -42,12 +42,6 @@ impl Fitted {
         mean_log.exp() * self.optimism.powf(policy::OPTIMISM_WEIGHT / 2.0)
     }
 
-    /// Akaike's optimism for another model of the same log, whose errors are as coloured. It is at most this one's own.
-    pub(crate) fn optimism_of(&self, parameters: usize, measurements: usize) -> f64 {
-        let independent = measurements as f64 / self.redundancy.min(policy::MOST_REDUNDANCY);
-        (1.0 + 2.0 * parameters as f64 / independent).min(self.optimism)
-    }
-
     /// The fit, with its states made white. A predictor is fitted for its disturbances, so it may get offsets.
     pub(super) fn new(problem: Problem, fit: &Fit, may_add_states: bool) -> Option<Self> {
         let paths = problem.paths(&fit.trial)?;

@@ -232,13 +232,14 @@ impl<'a> Search<'a> {
             return Ok(None);
         };
         let best = linear::with_best_timing(race, best.clone(), &self.holds)?;
+        // A long log tells its delays, and has no budget to spare.
+        let is_open =
+            self.dimension.is_none() && total_samples(self.runs) <= policy::SEARCH_SAMPLES;
+        let close = linear::other_timing(other_timings, &best).filter(|_| is_open);
         Ok(Some(Linear {
             windows,
             orders,
-            close: linear::other_timing(other_timings, &best)
-                .filter(|_| self.dimension.is_none())
-                .into_iter()
-                .collect(),
+            close: Vec::from_iter(close),
             best,
         }))
     }

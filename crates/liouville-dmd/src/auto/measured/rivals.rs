@@ -186,14 +186,9 @@ pub(super) fn best(
         return Ok(None);
     }
     let bars = bars(choice, judge);
-    let measurements = total_samples(runs) * runs[0].state_count();
     let clears = |model: &Model, slack: f64| {
-        let optimism = choice
-            .fitted
-            .optimism_of(model.summary.basis_size, measurements);
-        bars.iter().all(|bar| {
-            geometric_mean(&judge.nrmse(model, bar.horizon, optimism)) <= slack * bar.error
-        })
+        let error = |bar: &Bar| geometric_mean(&judge.nrmse(model, bar.horizon, 1.0));
+        bars.iter().all(|bar| error(bar) <= slack * bar.error)
     };
     let within = |slack: f64, rival: &Rival, runs: &[Trajectory]| match rival.fit(runs) {
         Err(Error::Cancelled) => Err(Error::Cancelled),
