@@ -466,3 +466,23 @@ fn a_plant_that_runs_away_in_open_loop_gets_its_unstable_pole() {
         assert!((fastest / growth - 1.0).abs() < 0.02, "{fastest}\n{model}");
     }
 }
+
+#[test]
+fn a_model_that_only_predicts_one_step_does_not_displace_one_with_the_delay() {
+    // The input's curve colours a linear model's errors, so a predictor is fitted.
+    let rig = Rig {
+        delay: 245,
+        noise: 0.02,
+        ..Rig::new(dmatrix![-0.1, 0.1])
+    };
+    let record = |samples, seed| {
+        let run = rig.record(samples, seed);
+        let logged = run.inputs().map(|u| u - 0.15 * u * u);
+        Trajectory::new(run.times().to_vec(), run.states().clone(), logged).unwrap()
+    };
+    for seed in 0..6 {
+        let model = linear().fit(&[record(400, seed)]).unwrap();
+        let error = error_on(&model, record(1000, 50));
+        assert!(error < 0.5, "{seed}: {error}\n{model}");
+    }
+}

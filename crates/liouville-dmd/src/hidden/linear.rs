@@ -87,7 +87,7 @@ pub(super) fn best(fits: &[Fit]) -> Option<&Fit> {
 /// The best fit that comes close with quite other delays. A strong nonlinearity blurs which are right.
 pub(super) fn other_timing(others: Vec<Fit>, best: &Fit) -> Option<Fit> {
     let is_apart = |(a, b): (&Option<f64>, &Option<f64>)| {
-        (a.unwrap_or(0.0) - b.unwrap_or(0.0)).abs() > policy::LONGEST_IGNORED_DELAY
+        (a.unwrap_or(0.0) - b.unwrap_or(0.0)).abs() > policy::DISTINCT_DELAYS
     };
     others
         .into_iter()

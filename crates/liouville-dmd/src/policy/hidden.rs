@@ -174,8 +174,10 @@ pub(crate) const MOST_REDUNDANCY: f64 = 10.0;
 pub(crate) const EXACT_INTEGRAL_CREDIT: f64 = 0.3;
 /// A linear fit with such a state is grown further if it is within this of the best.
 pub(crate) const CLOSE_INTEGRAL: f64 = 2.0;
-/// So is one with other delays, within this.
+/// So is one with other delays within this, which is about what a short log's scores scatter by.
 pub(crate) const CLOSE_TIMING: f64 = 0.5;
+/// Delays that are nearer than this find each other in the fit.
+pub(crate) const DISTINCT_DELAYS: f64 = 3.0;
 /// A plant may be a free axis if a simple one explains it to this error.
 pub(crate) const LIKELY_AXIS: f64 = 0.2;
 /// White errors prove nothing if the score is this far above them: spare states can learn a few runs by heart.
@@ -263,7 +265,7 @@ pub(crate) const FEEDBACK_SHARE: f64 = 0.02;
 pub(crate) const CLOSE_SIMULATION: f64 = 0.05;
 /// Errors of which fewer than this many are worth an independent one gain little from a noise model.
 pub(crate) const WHITE_REDUNDANCY: f64 = 3.0;
-/// A nonlinear simulation with this many times less error than the linear one has explained the plant.
+/// A simulation with this many times less error than the stable linear one has explained the plant.
 pub(crate) const DECISIVE_GAIN: f64 = 3.0;
 /// A simulation fits part of the disturbances, so an unbiased predictor runs free with up to this many times its error.
 pub(crate) const PREDICTOR_MARGIN: f64 = 1.3;

@@ -3,6 +3,7 @@
 mod corners;
 mod delays;
 mod modes;
+mod scan;
 mod subspace;
 mod units;
 
