@@ -2,23 +2,31 @@
 
 import argparse
 import tempfile
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
 
 from product import Product, parse_options
-from random_plants import WARMUP, study
+from random_plants import WARMUP, rows_of, study
+
+# In so few rows the choice among models is least sure.
+SHORT = 600
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=36, help="how many plants to fit")
+    parser.add_argument("--short", action="store_true", help=f"keep to logs of at most {SHORT} rows")
     options = parse_options(parser)
+    seeds = (
+        seed for seed in count(options.seed * options.plants) if not options.short or rows_of(seed) <= SHORT
+    )
     ratios = []
     with tempfile.TemporaryDirectory() as scratch:
         product, model = Product(options.bin, Path(scratch)), Path(scratch, "model.json")
         print("| plant | error | linear model | seconds |\n|---|---|---|---|")
-        for plant in map(study, range(options.seed * options.plants, (options.seed + 1) * options.plants)):
+        for plant in map(study, islice(seeds, options.plants)):
             errors, seconds = [], []
             for flags in ([], ["--kernel", "linear"]):
                 seconds.append(product.fit_measured(plant.train.u, plant.train.y, model, *flags))

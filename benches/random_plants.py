@@ -75,9 +75,18 @@ def _excitation(rng: Generator, rows: int, inputs: int, pace: float, stepped: bo
     return noise
 
 
+def _rows(rng: Generator) -> int:
+    return int(200 * 100 ** rng.random())
+
+
+def rows_of(seed: int) -> int:
+    """The length of a study's training log, without simulating it."""
+    return _rows(np.random.default_rng(seed))
+
+
 def study(seed: int) -> Study:
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
-    rows = int(200 * 100 ** rng.random())
+    rows = _rows(rng)
     inputs, outputs = (1 + int(rng.random() < 0.3) for _ in range(2))
     pace = max(10 ** rng.uniform(-1.7, -0.4), 30 / rows)
     first = Block(rng, int(rng.integers(1, 4)), inputs, 1 if kind == "between" else outputs, pace)
