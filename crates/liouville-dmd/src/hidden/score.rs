@@ -4,7 +4,7 @@ use state_estimation::Residuals;
 
 use super::normal::{Normal, Weights};
 use super::optimise::{Fit, Problem};
-use super::trial::Form;
+use super::trial::{Form, Trial};
 use super::warmup::warmup_loss;
 use crate::least_squares::evidence::is_uncorrelated;
 use crate::linalg::solve_positive;
@@ -19,21 +19,15 @@ impl Fit {
     /// Whether it passes Schwarz's rule against a fit whose errors are white, as the true model's would be. Among
     /// the many ways to add a state or a unit, the best fits more of the noise than any price for one of them allows.
     pub(super) fn is_evident(&self, simpler: &Self) -> bool {
-        let extra = self.freedom() - simpler.freedom();
         !simpler.residuals.iter().all(is_uncorrelated)
-            || extra < 0.0
-            || self.passes_schwarz(simpler.log_error() - self.log_error(), extra)
+            || self.passes_schwarz(simpler, Self::log_error)
     }
 
     /// Whether its gain on the linear fit is more than coloured noise would give. A short log has few independent errors, and
     /// units can follow their slow course, but not what is new in each.
     pub(super) fn gains_on_noise(&self, linear: &Self) -> bool {
-        // Units must pay for themselves even where they take the place of a state.
-        let extra = (self.freedom() - linear.freedom())
-            .max((self.trial.network.units.len() * self.trial.n()) as f64);
-        let least_gain = (linear.score() - self.score()).min(linear.log_error() - self.log_error());
-        least_gain > policy::GAIN_BEYOND_NOISE
-            || self.passes_schwarz(linear.log_innovation() - self.log_innovation(), extra)
+        self.score() < linear.score() - policy::GAIN_BEYOND_NOISE
+            || self.passes_schwarz(linear, Self::log_innovation)
     }
 
     /// As the log error, of what each error's predecessor does not foretell.
@@ -49,16 +43,17 @@ impl Fit {
                 / self.residuals.len() as f64
     }
 
-    /// Its parameters and starts, less the n (n + 1) that a change of coordinates takes up.
-    fn freedom(&self) -> f64 {
-        let (trial, n) = (&self.trial, self.trial.n());
-        (trial.parameters().len() + n * trial.starts.len()) as f64 - (n * (n + 1)) as f64
-    }
-
-    /// Whether a fall in the log of a variance pays for so many more parameters.
-    fn passes_schwarz(&self, fall: f64, extra: f64) -> bool {
-        let count = self.measurements() as f64;
-        count * fall > count.ln() * extra
+    fn passes_schwarz(&self, simpler: &Self, log_variance: fn(&Self) -> f64) -> bool {
+        // A change of coordinates takes up n (n + 1) of the parameters.
+        let freedom = |trial: &Trial| {
+            (trial.parameters().len() + trial.n() * trial.starts.len()) as f64
+                - (trial.n() * (trial.n() + 1)) as f64
+        };
+        let (count, extra) = (
+            self.measurements() as f64,
+            freedom(&self.trial) - freedom(&simpler.trial),
+        );
+        extra < 0.0 || count * (log_variance(simpler) - log_variance(self)) > count.ln() * extra
     }
 
     /// What candidates are ranked by: the cross-validated log error, and a price for what it overlooks.

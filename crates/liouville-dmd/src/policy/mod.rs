@@ -197,8 +197,6 @@ pub(crate) mod growth {
     pub(crate) const LEAST_GAIN: f64 = 0.02;
     /// The idle rounds to allow while some neighbours are untried.
     pub(crate) const PATIENCE: usize = 4;
-    /// Fewer once the residuals are white, since a missing term would colour them.
-    pub(crate) const WHITE_PATIENCE: usize = 2;
     /// Growth stops at this many times the variance of the quadrature's error, which no term removes.
     pub(crate) const AT_FLOOR: f64 = 1.5;
     /// The χ² by which high powers must beat a bounded family.

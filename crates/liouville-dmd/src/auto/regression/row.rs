@@ -172,8 +172,6 @@ impl<'a> RowSearch<'a> {
             };
             let patience = if frontier.is_exhausted() || fit.is_exact() {
                 1
-            } else if evidence::is_white(&fit.noise.residuals) {
-                policy::WHITE_PATIENCE
             } else {
                 policy::PATIENCE
             };
