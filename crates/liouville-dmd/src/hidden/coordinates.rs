@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use state_estimation::Window;
 
 use super::loss::Loss;
-use super::predict::{Jacobian, Path, pass};
+use super::predict::{self, Jacobian, Path, differentiate};
 use super::trial::{Form, Trial};
 use crate::linalg::{add_gram, symmetric_eigen};
 use crate::policy::hidden as policy;
@@ -59,10 +59,10 @@ pub(super) fn balanced(trial: &Trial, windows: &[Window], paths: &[Path]) -> Opt
             let jacobian = Jacobian {
                 parameters: &[],
                 losses: &losses,
-                cuts: &[],
-                take: &mut |_, rows| add_gram(&mut gramian, rows),
+                take: &mut |rows| add_gram(&mut gramian, &rows),
             };
-            pass(trial, &piece, &start.into_owned(), Some(jacobian))?;
+            let own = predict::path(trial, &piece, &start.into_owned())?;
+            differentiate(trial, &piece, &own, jacobian);
         }
     }
     gramian.fill_upper_triangle_with_lower_triangle();

@@ -15,7 +15,7 @@ pub(super) fn with_offsets(mut trial: Trial, problem: Problem) -> Trial {
                 .iter()
                 .all(|&error| error < policy::POOR_SIMULATION)
         })
-        .and_then(|free| problem.paths(&free.trial))
+        .map(|free| free.paths)
     else {
         return trial;
     };

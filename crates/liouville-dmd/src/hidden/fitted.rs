@@ -44,8 +44,7 @@ impl Fitted {
 
     /// The fit, with its states made white. A predictor is fitted for its disturbances, so it may get offsets.
     pub(super) fn new(problem: Problem, fit: &Fit, may_add_states: bool) -> Option<Self> {
-        let paths = problem.paths(&fit.trial)?;
-        let white = whitened(&fit.trial, &paths)?;
+        let white = whitened(&fit.trial, &fit.paths)?;
         let mut trial = white.clone();
         if may_add_states && !trial.is_simulation() {
             trial = with_offsets(trial, problem);
@@ -71,7 +70,7 @@ impl Fitted {
                 .map(run)
                 .collect::<Option<_>>()?,
             errors: fit.errors(),
-            noise: Noise::of(&paths),
+            noise: Noise::of(&fit.paths),
             redundancy: fit.redundancy(),
             leaves_only_noise: fit.leaves_only_noise(),
             optimism: fit.optimism,

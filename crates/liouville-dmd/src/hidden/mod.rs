@@ -28,6 +28,7 @@ mod spread;
 mod stability;
 mod start;
 mod step;
+mod symmetry;
 #[cfg(test)]
 mod tests;
 mod trial;

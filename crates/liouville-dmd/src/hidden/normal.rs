@@ -1,13 +1,15 @@
 //! The Gauss–Newton normal equations of a trial, with each window's start eliminated.
 
-use nalgebra::{DMatrix, DMatrixView, DVector};
+use faer::MatRef;
+use nalgebra::{DMatrix, DVector, DVectorView};
 use rayon::prelude::*;
 use state_estimation::Window;
 
 use super::loss::Loss;
-use super::predict::{Jacobian, Path, pass};
+use super::predict::{Jacobian, Path, differentiate};
+use super::symmetry::{Completion, Symmetry};
 use super::trial::{Parameter, Trial};
-use crate::linalg::add_gram;
+use crate::linalg::{add_gram, product, view};
 
 /// The most shares that windows are divided into for threads.
 const SHARES: usize = 8;
@@ -36,15 +38,18 @@ struct Eliminated {
     solution: DMatrix<f64>,
     /// The inverse of the start's block.
     covariance: DMatrix<f64>,
-    /// [J e], row after row, unless all the windows' would take too much memory.
-    rows: Vec<f64>,
+    /// The computed part of [J e] in each stretch, unless all the windows' would take too much memory.
+    rows: Vec<Vec<f64>>,
+    completion: Completion,
+    transitions: Vec<DMatrix<f64>>,
 }
 
 impl Normal {
-    /// The equations for these parameters, in so many consecutive folds; or `None` if the predictor diverges.
+    /// The equations for these parameters, along the trial's `paths` and in so many consecutive folds.
     pub(super) fn new(
         trial: &Trial,
         windows: &[Window],
+        paths: &[Path],
         parameters: &[Parameter],
         weights: &Weights,
         folds: usize,
@@ -53,20 +58,22 @@ impl Normal {
         let offsets = windows.iter().scan(0, |before, window| {
             Some(std::mem::replace(before, *before + window.len()))
         });
-        let items: Vec<_> = windows.iter().zip(&trial.starts).zip(offsets).collect();
+        let items: Vec<_> = windows.iter().zip(paths).zip(offsets).collect();
         let size = parameters.len() + 1;
-        let keeps_rows = folds == 1 && total * weights.outputs.len() * size <= MOST_KEPT;
-        let share = |items: &[((&Window, &DVector<f64>), usize)]| {
+        let symmetry = Symmetry::new(trial, parameters, total / (windows.len() + folds - 1));
+        let keeps_rows = folds == 1
+            && total * weights.outputs.len() * (symmetry.computed.len() + 1) <= MOST_KEPT;
+        let share = |items: &[((&Window, &Path), usize)]| {
             let mut normal = Self {
                 folds: vec![DMatrix::zeros(size, size); folds],
                 windows: Vec::new(),
                 keeps_rows,
             };
-            for &((window, start), offset) in items {
+            for &(followed, offset) in items {
                 let ends: Vec<usize> = (1..=folds)
                     .map(|fold| (fold * total / folds).saturating_sub(offset))
                     .collect();
-                normal.add(trial, window, start, parameters, weights, &ends)?;
+                normal.add(trial, followed, &symmetry, weights, &ends)?;
             }
             Some(normal)
         };
@@ -86,6 +93,11 @@ impl Normal {
 
     pub(super) fn total(&self) -> DMatrix<f64> {
         self.folds.iter().sum()
+    }
+
+    /// The transition matrices of one window's segments.
+    pub(super) fn transitions(&self, window: usize) -> &[DMatrix<f64>] {
+        &self.windows[window].transitions
     }
 
     /// The best change of each start, after a change of the parameters.
@@ -113,9 +125,23 @@ impl Normal {
                 return None;
             }
             let each = path.errors.iter().zip(weights.outputs.iter().cycle());
-            let errors = each.map(|(&error, loss)| error * loss.factor(error));
-            let errors = DVector::from_iterator(path.errors.len(), errors);
-            let sums = DMatrixView::from_slice(&window.rows, count + n + 1, errors.len()) * errors;
+            let mut errors = each.map(|(&error, loss)| error * loss.factor(error));
+            let width = window.completion.width();
+            let of_stretch = |rows: &Vec<f64>| {
+                let errors = DMatrix::from_iterator(
+                    rows.len() / width,
+                    1,
+                    errors.by_ref().take(rows.len() / width),
+                );
+                product(
+                    MatRef::from_column_major_slice(rows, width, errors.len()),
+                    view(&errors),
+                )
+            };
+            let sums = window
+                .completion
+                .columns(&window.rows.iter().map(of_stretch).sum());
+            let sums = sums.column(0);
             let of_start = sums.rows(count, n) - start * weights.start;
             gradient += sums.rows(0, count) - window.solution.columns(0, count).tr_mul(&of_start);
             changes.push(&window.covariance * of_start);
@@ -133,75 +159,78 @@ impl Normal {
     fn add(
         &mut self,
         trial: &Trial,
-        window: &Window,
-        start: &DVector<f64>,
-        parameters: &[Parameter],
+        (window, path): (&Window, &Path),
+        symmetry: &Symmetry,
         weights: &Weights,
         ends: &[usize],
     ) -> Option<()> {
-        let (count, n, keeps_rows) = (parameters.len(), trial.n(), self.keeps_rows);
-        let mut gram = DMatrix::zeros(count + n + 1, count + n + 1);
-        for i in 0..n {
-            gram[(count + i, count + i)] = weights.start;
-            gram[(count + n, count + i)] = -weights.start * start[i];
-        }
-        gram[(count + n, count + n)] = weights.start * start.norm_squared();
-        let mut before = None;
-        let mut solution = None;
-        let mut kept = Vec::with_capacity(if keeps_rows {
-            window.len() * weights.outputs.len() * (count + n + 1)
-        } else {
-            0
-        });
-        let mut take = |end: usize, rows: &[f64]| {
-            add_gram(&mut gram, rows);
-            if keeps_rows {
-                kept.extend_from_slice(rows);
+        let start = path.states.column(0);
+        let completion = symmetry.completion(start);
+        let per_sample = weights.outputs.len() * completion.width();
+        let mut gram = DMatrix::zeros(completion.width(), completion.width());
+        let (mut before, mut solution) = (None, None);
+        let (mut kept, mut done) = (Vec::new(), 0);
+        let mut take = |rows: Vec<f64>| {
+            let (first, last) = (done, done + rows.len() / per_sample);
+            for (fold, &end) in self.folds.iter_mut().zip(ends) {
+                let end = end.min(window.len());
+                if end.min(last) <= done {
+                    continue;
+                }
+                let part = (done - first) * per_sample..(end.min(last) - first) * per_sample;
+                add_gram(&mut gram, &rows[part]);
+                done = end.min(last);
+                if done == end {
+                    let (reduced, eliminated) =
+                        eliminate(completion.gram(&gram), start, weights.start).unzip();
+                    reduced.iter().for_each(|reduced| *fold += reduced);
+                    before.iter().for_each(|before| *fold -= before);
+                    before = reduced.or(before.take());
+                    solution = eliminated;
+                }
             }
-            if end < window.len() && !ends.contains(&end) {
-                return;
+            if self.keeps_rows {
+                kept.push(rows);
             }
-            let fold = &mut self.folds[ends.partition_point(|&other| other < end)];
-            let (reduced, eliminated) = eliminate(&gram, count, n).unzip();
-            reduced.iter().for_each(|reduced| *fold += reduced);
-            before.iter().for_each(|before| *fold -= before);
-            before = reduced.or(before.take());
-            solution = eliminated;
         };
         let jacobian = Jacobian {
-            parameters,
+            parameters: &symmetry.computed,
             losses: &weights.outputs,
-            cuts: ends,
             take: &mut take,
         };
-        pass(trial, window, start, Some(jacobian))?;
+        let transitions = differentiate(trial, window, path, jacobian);
         let [solution, covariance] = solution?;
         self.windows.push(Eliminated {
             solution,
             covariance,
             rows: kept,
+            completion,
+            transitions,
         });
         Some(())
     }
 }
 
-/// The Schur complement of the start's block, and the start's solution and covariance, from a Gram matrix's
-/// lower triangle.
+/// The Schur complement of the start's block, and the start's solution and covariance, under a prior on the start
+/// with this precision.
 fn eliminate(
-    gram: &DMatrix<f64>,
-    count: usize,
-    n: usize,
+    mut gram: DMatrix<f64>,
+    start: DVectorView<f64>,
+    precision: f64,
 ) -> Option<(DMatrix<f64>, [DMatrix<f64>; 2])> {
-    let entry = |i: usize, j: usize| gram[(i.max(j), i.min(j))];
-    let other = |j: usize| if j < count { j } else { count + n };
-    // A little more on the diagonal keeps a start that the data barely sees from spoiling the digits.
-    let own = DMatrix::from_fn(n, n, |i, j| {
-        entry(count + i, count + j) * if i == j { 1.0 + 1e-12 } else { 1.0 }
-    });
-    let cross = DMatrix::from_fn(n, count + 1, |i, j| entry(count + i, other(j)));
-    let factor = own.cholesky()?;
+    let (n, last) = (start.len(), gram.nrows() - 1);
+    let count = last - n;
+    for (i, x) in (count..).zip(&start) {
+        // A little more on the diagonal keeps a start that the data barely sees from spoiling the digits.
+        gram[(i, i)] = (gram[(i, i)] + precision) * (1.0 + 1e-12);
+        gram[(i, last)] -= precision * x;
+    }
+    gram[(last, last)] += precision * start.norm_squared();
+    let factor = gram.view((count, count), (n, n)).into_owned().cholesky()?;
+    let others = gram.remove_columns(count, n);
+    let cross = others.rows(count, n).into_owned();
     let solution = factor.solve(&cross);
-    let mut reduced = DMatrix::from_fn(count + 1, count + 1, |i, j| entry(other(i), other(j)));
+    let mut reduced = others.remove_rows(count, n);
     reduced.gemm(-1.0, &cross.transpose(), &solution, 1.0);
     Some((reduced, [solution, factor.inverse()]))
 }

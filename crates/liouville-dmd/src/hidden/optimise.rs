@@ -1,5 +1,7 @@
 //! Levenberg–Marquardt on a trial's prediction errors.
 
+use std::sync::Arc;
+
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 use state_estimation::{Residuals, Window};
@@ -18,6 +20,8 @@ use crate::policy::hidden as policy;
 #[derive(Debug, Clone)]
 pub(super) struct Fit {
     pub(super) trial: Trial,
+    /// The trial's, in each window.
+    pub(super) paths: Arc<[Path]>,
     /// Of each output.
     pub(super) residuals: Vec<Residuals>,
     pub(super) damping: f64,
@@ -33,11 +37,12 @@ pub(super) struct Fit {
 }
 
 impl Fit {
-    pub(super) fn new(trial: Trial, paths: &[Path]) -> Self {
-        let of_output = |output| loss::residuals(paths, output);
+    pub(super) fn new(trial: Trial, paths: Vec<Path>) -> Self {
+        let of_output = |output| loss::residuals(&paths, output);
         Self {
             residuals: (0..trial.network.outputs()).map(of_output).collect(),
             trial,
+            paths: paths.into(),
             damping: policy::FIRST_DAMPING,
             idle: 0,
             optimism: 1.0,
@@ -117,7 +122,7 @@ impl Problem<'_> {
     /// The trial as it stands, unless it diverges.
     pub(super) fn evaluate(&self, trial: Trial) -> Option<Fit> {
         let paths = self.paths(&trial)?;
-        Some(Fit::new(trial, &paths))
+        Some(Fit::new(trial, paths))
     }
 
     /// The trial in whitened coordinates and with enough substeps, ready to be improved.
@@ -159,17 +164,17 @@ impl Problem<'_> {
         substeps: usize,
         share: f64,
     ) -> Option<(Fit, bool)> {
-        let other = Trial {
+        let other = self.evaluate(Trial {
             substeps,
             ..fit.trial.clone()
-        };
+        })?;
         let weights = DMatrix::from_diagonal(&DVector::from_vec(fit.errors()).map(f64::recip));
-        let pairs = self.paths(&fit.trial)?.into_iter().zip(self.paths(&other)?);
+        let pairs = fit.paths.iter().zip(&*other.paths);
         let squares: f64 = pairs
-            .map(|(a, b)| (&weights * (a.errors - b.errors)).norm_squared())
+            .map(|(a, b)| (&weights * (&a.errors - &b.errors)).norm_squared())
             .sum();
         let is_visible = squares > share * share * (self.samples() * weights.nrows()) as f64;
-        Some((self.evaluate(other)?, is_visible))
+        Some((other, is_visible))
     }
 }
 

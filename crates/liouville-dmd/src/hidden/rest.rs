@@ -61,9 +61,13 @@ pub(super) fn from_rest(race: Race, fit: Fit) -> Result<Fit> {
         .filter(|rested| rested.log_error() < fit.log_error() + most);
     Ok(match rested {
         Some(Fit {
-            trial, residuals, ..
+            trial,
+            paths,
+            residuals,
+            ..
         }) => Fit {
             trial,
+            paths,
             residuals,
             ..fit
         },

@@ -154,6 +154,7 @@ impl Problem<'_> {
         let normal = Normal::new(
             &fit.trial,
             self.windows,
+            &fit.paths,
             &parameters,
             &weights,
             policy::FOLDS,

@@ -20,7 +20,8 @@ pub(super) fn spread(problem: Problem, fit: &Fit, trial: &Trial, offsets: usize)
         start: policy::SCORING_DAMPING,
         ..fit.weights()
     };
-    let curvature = Normal::new(trial, problem.windows, &parameters, &weights, 1)?
+    let paths = problem.paths(trial)?;
+    let curvature = Normal::new(trial, problem.windows, &paths, &parameters, &weights, 1)?
         .total()
         .resize(count, count, 0.0);
     let scales = curvature

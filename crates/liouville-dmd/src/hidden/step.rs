@@ -4,11 +4,12 @@
 //! a simulation and saves many steps.
 
 use nalgebra::DVector;
+use rayon::prelude::*;
 
 use super::loss::mean_square;
 use super::normal::{Normal, Weights};
 use super::optimise::{Fit, Problem};
-use super::predict::Path;
+use super::predict::{Guide, guided_path};
 use super::stability::kept_stable;
 use super::trial::{Parameter, Trial};
 use crate::linalg::solve_positive;
@@ -32,7 +33,14 @@ impl<'a> Step<'a> {
     ) -> Option<Self> {
         let weights = fit.weights();
         Some(Self {
-            normal: Normal::new(&fit.trial, problem.windows, parameters, &weights, 1)?,
+            normal: Normal::new(
+                &fit.trial,
+                problem.windows,
+                &fit.paths,
+                parameters,
+                &weights,
+                1,
+            )?,
             precisions: fit.trial.precisions(parameters) * fit.redundancy(),
             problem,
             fit,
@@ -79,13 +87,12 @@ impl<'a> Step<'a> {
         let promised = change.dot(&(gradient * 2.0 - curved));
 
         let moved = self.moved(trial, &change, self.normal.start_changes(&change), length);
-        let paths = self.problem.paths(&moved)?;
-        let plain = Fit::new(moved, &paths);
+        let plain = self.evaluate(moved, self.fit)?;
         if before - self.cost(&plain) > policy::FAIR_AGREEMENT * promised {
             return Some((plain, promised));
         }
         let corrected = self
-            .corrected(&plain.trial, &paths, &change, damping, length)
+            .corrected(&plain, &change, damping, length)
             .filter(|corrected| self.cost(corrected) < self.cost(&plain));
         Some((corrected.unwrap_or(plain), promised))
     }
@@ -93,22 +100,39 @@ impl<'a> Step<'a> {
     /// A second step on the same damped problem, from the errors after the first `change`.
     fn corrected(
         &self,
-        trial: &Trial,
-        paths: &[Path],
+        plain: &Fit,
         change: &DVector<f64>,
         damping: &DVector<f64>,
         length: f64,
     ) -> Option<Fit> {
-        let (gradient, starts) = self.normal.against(trial, paths, &self.weights)?;
+        let trial = &plain.trial;
+        let (gradient, starts) = self.normal.against(trial, &plain.paths, &self.weights)?;
         let gradient = gradient - self.prior_pull(trial) - damping.component_mul(change);
         let more = self.change(trial, &gradient, damping)?;
         let shifts = starts.into_iter().zip(self.normal.start_shifts(&more));
-        self.problem.evaluate(self.moved(
-            trial,
-            &more,
-            shifts.map(|(own, shift)| own + shift),
-            length,
-        ))
+        let starts = shifts.map(|(own, shift)| own + shift);
+        self.evaluate(self.moved(trial, &more, starts, length), plain)
+    }
+
+    /// The fit of a trial whose paths are near another's, unless it diverges.
+    fn evaluate(&self, trial: Trial, near: &Fit) -> Option<Fit> {
+        let error = self.fit.errors().into_iter().fold(f64::INFINITY, f64::min);
+        let path = |(place, window)| {
+            let guide = Guide {
+                path: &near.paths[place],
+                transitions: self.normal.transitions(place),
+                error,
+            };
+            guided_path(&trial, window, &trial.starts[place], Some(guide))
+        };
+        let paths: Option<_> = self
+            .problem
+            .windows
+            .par_iter()
+            .enumerate()
+            .map(path)
+            .collect();
+        Some(Fit::new(trial, paths?))
     }
 
     fn change(

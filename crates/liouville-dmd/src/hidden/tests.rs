@@ -6,9 +6,11 @@ use state_estimation::Window;
 
 use super::coordinates::balanced;
 use super::loss::Loss;
-use super::predict::{Jacobian, pass, path};
+use super::normal::{Normal, Weights};
+use super::predict::{Guide, Jacobian, differentiate, guided_path, path};
 use super::stability::kept_stable;
 use super::start::Growth;
+use super::symmetry::Symmetry;
 use super::trial::{Parameter, Role, Timing, Trial};
 use crate::random::Random;
 use crate::system::{Bend, Curve};
@@ -66,16 +68,148 @@ fn trial_with(outputs: usize, n: usize, hold: Hold, is_simulation: bool) -> Tria
 
 /// `jitter` is how far its times are from even.
 fn run(jitter: f64) -> Trajectory {
-    run_with(2, jitter)
+    run_with(2, SAMPLES, jitter)
 }
 
-fn run_with(outputs: usize, jitter: f64) -> Trajectory {
+fn run_with(outputs: usize, samples: usize, jitter: f64) -> Trajectory {
     let mut random = Random(7);
-    let times = (0..SAMPLES)
+    let times = (0..samples)
         .map(|k| k as f64 + jitter * (k as f64).sin())
         .collect();
-    let mut signals = |count| DMatrix::from_fn(count, SAMPLES, |_, _| random.next());
+    let mut signals = |count| DMatrix::from_fn(count, samples, |_, _| random.next());
     Trajectory::new(times, signals(outputs), signals(2)).unwrap()
+}
+
+/// [J e], and the segments' transition matrices.
+fn jacobian(
+    trial: &Trial,
+    window: &Window,
+    start: &DVector<f64>,
+    parameters: &[Parameter],
+) -> (DMatrix<f64>, Vec<DMatrix<f64>>) {
+    let (mut rows, outputs) = (Vec::new(), trial.network.outputs());
+    let wanted = Jacobian {
+        parameters,
+        losses: &vec![Loss::SQUARES; outputs],
+        take: &mut |more| rows.extend(more),
+    };
+    let transitions = differentiate(trial, window, &path(trial, window, start).unwrap(), wanted);
+    let columns = parameters.len() + trial.n() + 1;
+    (
+        DMatrix::from_row_slice(outputs * window.len(), columns, &rows),
+        transitions,
+    )
+}
+
+/// Its time constants are longer than a segment.
+fn slowed(mut trial: Trial) -> Trial {
+    let n = trial.n();
+    trial.network.weights.rows_mut(0, n).scale_mut(0.003);
+    trial
+        .gain
+        .iter_mut()
+        .flatten()
+        .for_each(|gain| *gain *= 0.003);
+    trial
+}
+
+#[test]
+fn a_path_is_the_same_as_one_taken_step_by_step() {
+    for (is_simulation, jitter, samples) in [
+        (true, 0.0, 2101),
+        (false, 0.2, 2101),
+        (true, 0.0, 3),
+        (false, 0.0, 9),
+    ] {
+        let run = run_with(2, samples, jitter);
+        let quick = trial(3, Hold::Smooth, is_simulation);
+        for trial in [slowed(quick.clone()), quick] {
+            let whole = path(&trial, &Window::whole(&run), &trial.starts[0]).unwrap();
+            let mut x = trial.starts[0].clone();
+            for k in 0..samples - 1 {
+                let step = path(&trial, &Window::new(&run, k..k + 2).unwrap(), &x).unwrap();
+                assert!((step.errors.column(0) - whole.errors.column(k)).norm() < 1e-8);
+                x = step.states.column(1).into_owned();
+                assert!((&x - whole.states.column(k + 1)).norm() < 1e-8, "{k}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_guided_path_is_within_a_small_share_of_the_errors() {
+    let (near, run) = (slowed(trial(3, Hold::Linear, true)), run_with(2, 2101, 0.0));
+    let (window, start) = (Window::whole(&run), &near.starts[0]);
+    let guide = Guide {
+        path: &path(&near, &window, start).unwrap(),
+        transitions: &jacobian(&near, &window, start, &[]).1,
+        error: 0.01,
+    };
+    let mut other = near.clone();
+    other.network.weights *= 1.2;
+    let exact = path(&other, &window, start).unwrap().states;
+    let guided = guided_path(&other, &window, start, Some(guide))
+        .unwrap()
+        .states;
+    assert!((&guide.path.states - &exact).amax() > 0.01);
+    assert!((guided - exact).iter().all(|miss| miss.abs() < 1e-4));
+}
+
+#[test]
+fn sensitivities_carry_over_from_stretch_to_stretch() {
+    let (trial, run) = (
+        slowed(trial(2, Hold::Linear, false)),
+        run_with(2, 2101, 0.2),
+    );
+    let (window, start, parameters) = (Window::whole(&run), &trial.starts[0], trial.parameters());
+    let mut random = Random(3);
+    let change = DVector::from_fn(parameters.len() + 2, |_, _| 1e-7 * random.next());
+    let errors = |change: DVector<f64>| {
+        let moved = trial.moved(&parameters, &change.rows(0, parameters.len()).into_owned());
+        let path = path(&moved, &window, &(start + change.rows(parameters.len(), 2))).unwrap();
+        DVector::from_column_slice(path.errors.as_slice())
+    };
+    let difference = (errors(-&change) - errors(change.clone())) / 2.0;
+    let exact = jacobian(&trial, &window, start, &parameters).0 * change.push(0.0);
+    assert!((exact - &difference).norm() < 1e-4 * difference.norm());
+}
+
+#[test]
+fn the_implied_columns_give_the_normal_equations_of_the_whole_jacobian() {
+    let run = run_with(2, 2101, 0.0);
+    let whole = trial(3, Hold::Linear, true);
+    // An idle state spoils some of the relations.
+    for (mut trial, implied) in [
+        (trial(4, Hold::Zero, false), 20..=20),
+        (whole.with_more_states(1), 12..=19),
+        (whole, 12..=12),
+    ] {
+        trial.starts[0].fill(0.3);
+        let (window, start, parameters) =
+            ([Window::whole(&run)], &trial.starts[0], trial.parameters());
+        let (count, n) = (parameters.len(), trial.n());
+        let computed = Symmetry::new(&trial, &parameters, 2101).computed.len();
+        assert!(
+            implied.contains(&(count - computed)),
+            "{computed} of {count}"
+        );
+
+        // A prior this tight pins the start at zero.
+        let weights = Weights {
+            outputs: vec![Loss::SQUARES; 2],
+            start: 1e16,
+        };
+        let paths = [path(&trial, &window[0], start).unwrap()];
+        let normal = Normal::new(&trial, &window, &paths, &parameters, &weights, 3).unwrap();
+        let rows = jacobian(&trial, &window[0], start, &parameters).0;
+        let errors = rows.column(count + n) + rows.columns(count, n) * start;
+        let by_parameter = rows.columns(0, count);
+        let gram = by_parameter.tr_mul(&by_parameter);
+        let total = normal.total();
+        assert!((total.view((0, 0), (count, count)) - &gram).norm() < 1e-9 * gram.norm());
+        let gradient = by_parameter.tr_mul(&errors);
+        assert!((total.column(count).rows(0, count) - &gradient).norm() < 1e-9 * gradient.norm());
+    }
 }
 
 #[test]
@@ -93,25 +227,11 @@ fn the_sensitivities_match_differences() {
     ] {
         let (trial, run) = (
             trial_with(outputs, n, hold, is_simulation),
-            run_with(outputs, jitter),
+            run_with(outputs, SAMPLES, jitter),
         );
         let (window, parameters) = (Window::whole(&run), trial.parameters());
         let (count, start) = (parameters.len(), DVector::from_element(n, 0.3));
-        let mut rows = Vec::new();
-        let take = &mut |_, more: &[f64]| rows.extend_from_slice(more);
-        pass(
-            &trial,
-            &window,
-            &start,
-            Some(Jacobian {
-                parameters: &parameters,
-                losses: &vec![Loss::SQUARES; outputs],
-                cuts: &[],
-                take,
-            }),
-        )
-        .unwrap();
-        let exact = DMatrix::from_row_slice(outputs * SAMPLES, count + n + 1, &rows);
+        let (exact, _) = jacobian(&trial, &window, &start, &parameters);
         for unknown in 0..count + n {
             let errors = |shift: f64| {
                 let change = DVector::from_fn(count + n, |i, _| shift * f64::from(i == unknown));
@@ -137,22 +257,13 @@ fn the_sensitivities_match_differences() {
 #[test]
 fn some_parameters_in_any_order_get_their_columns_of_the_whole_jacobian() {
     let (trial, run) = (trial(3, Hold::Linear, false), run(0.0));
-    let jacobian = |parameters: &[Parameter]| {
-        let mut rows = Vec::new();
-        let wanted = Jacobian {
-            parameters,
-            losses: &[Loss::SQUARES; 2],
-            cuts: &[7],
-            take: &mut |_, more| rows.extend_from_slice(more),
-        };
-        pass(&trial, &Window::whole(&run), &trial.starts[0], Some(wanted)).unwrap();
-        DMatrix::from_row_slice(2 * SAMPLES, parameters.len() + 4, &rows)
-    };
+    let jacobian =
+        |some: &[Parameter]| jacobian(&trial, &Window::whole(&run), &trial.starts[0], some).0;
     let all = trial.parameters();
     let mut places: Vec<usize> = (0..all.len()).rev().step_by(3).collect();
     let some: Vec<Parameter> = places.iter().map(|&place| all[place]).collect();
     places.extend(all.len()..all.len() + 4);
-    assert_eq!(jacobian(&some), jacobian(&all).select_columns(&places));
+    assert!((jacobian(&some) - jacobian(&all).select_columns(&places)).norm() < 1e-12);
 }
 
 #[test]

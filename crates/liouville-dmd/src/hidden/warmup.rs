@@ -7,7 +7,7 @@ use super::coordinates::whitened;
 use super::loss::Loss;
 use super::noise::Noise;
 use super::optimise::{Fit, Problem};
-use super::predict::{Jacobian, pass, path};
+use super::predict::{Jacobian, differentiate, path};
 
 use super::trial::Trial;
 use crate::least_squares::{gram, regress};
@@ -18,8 +18,7 @@ use crate::policy::hidden as policy;
 /// The fit takes each start from its whole window. So slow states that a warm-up cannot tell apart let it bend
 /// towards any slow error, which no fold shows.
 pub(super) fn warmup_loss(fit: &Fit, problem: Problem) -> Option<f64> {
-    let paths = problem.paths(&fit.trial)?;
-    let (trial, noise) = (whitened(&fit.trial, &paths)?, Noise::of(&paths));
+    let (trial, noise) = (whitened(&fit.trial, &fit.paths)?, Noise::of(&fit.paths));
     let errors = fit.errors();
     let (mut own, mut restarted) = (0.0, 0.0);
     for (window, fitted) in problem.windows.iter().zip(problem.paths(&trial)?) {
@@ -63,10 +62,9 @@ pub(super) fn best_start(
         let jacobian = Jacobian {
             parameters: &[],
             losses: &losses,
-            cuts: &[],
-            take: &mut |_, more| rows.extend_from_slice(more),
+            take: &mut |more| rows.extend(more),
         };
-        pass(trial, window, start, Some(jacobian))?;
+        differentiate(trial, window, &path(trial, window, start)?, jacobian);
         let per_sample = (n + 1) * noise.len();
         for place in 0..per_sample {
             let output = place / (n + 1);

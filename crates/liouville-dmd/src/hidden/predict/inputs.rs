@@ -1,12 +1,12 @@
-//! The shaped and delayed input at every stage of every step of a window, with its derivatives.
+//! The shaped and delayed input at every stage of every step of some segments, with its derivatives.
 
 use std::ops::Range;
 
 use nalgebra::DMatrix;
 use occupation::{DelayedInput, Hold};
-use rkhs_kernels::slices::axpy;
-use state_estimation::Window;
 
+use super::lanes::{LANES, Lanes};
+use super::segments::Segments;
 use crate::hidden::trial::Trial;
 use crate::system::{Bend, HOLD_REACH, shaped};
 
@@ -16,18 +16,17 @@ const NUDGE: f64 = 1e-6;
 /// Steps that differ from 1 by less than this are even.
 const JITTER: f64 = 1e-4;
 
-/// One signal over a window. For each of its places, it has one value for each sample: the first place is the
+/// One signal over some segments. For each of its places, it has one value for each tick: the first place is the
 /// sample itself, and then come the three nodes of each substep after it.
-#[derive(Clone)]
 pub(super) struct Signal {
-    values: Vec<f64>,
-    samples: usize,
+    values: Vec<Lanes>,
+    ticks: usize,
 }
 
 impl Signal {
     #[inline(always)]
-    pub(super) fn at(&self, place: usize, k: usize) -> f64 {
-        self.values[place * self.samples + k]
+    pub(super) fn at(&self, place: usize, tick: usize) -> &Lanes {
+        &self.values[place * self.ticks + tick]
     }
 }
 
@@ -38,37 +37,29 @@ pub(super) struct Channel {
     pub(super) derivatives: Vec<Signal>,
 }
 
-pub(super) fn channels(trial: &Trial, window: &Window, with_derivatives: bool) -> Vec<Channel> {
+pub(super) fn channels(trial: &Trial, segments: Segments, with_derivatives: bool) -> Vec<Channel> {
+    let inputs = segments.window.run().inputs().as_slice();
     let channel = |input: usize| {
         let delay = trial.delays[input].unwrap_or(0.0);
-        let sampler = Sampler::new(trial, window, delay);
+        let sampler = Sampler::new(trial, segments, delay);
         let logged: Vec<f64> = sampler
             .source
             .clone()
-            .map(|k| window.run().input(k)[input])
+            .map(|k| inputs[k * trial.network.inputs + input])
             .collect();
         let bends = &trial.shapes[input];
         let samples: Vec<f64> = logged.iter().map(|&u| shaped(bends, u)).collect();
-        let value = sampler.signal(&samples, delay);
+        let value = sampler.signal(&samples);
         let mut derivatives = Vec::new();
         if with_derivatives {
             derivatives.extend(
                 bends
                     .iter()
                     .flat_map(|bend| by_bend(bend, &logged))
-                    .map(|all| sampler.signal(&all, delay)),
+                    .map(|all| sampler.signal(&all)),
             );
             if trial.delays[input].is_some() {
-                let mut later = sampler.signal(&samples, delay + NUDGE);
-                later
-                    .values
-                    .iter_mut()
-                    .zip(&value.values)
-                    .for_each(|(later, now)| *later = (*later - now) / NUDGE);
-                if trial.hold == Hold::Zero {
-                    later.values[..later.samples].fill(0.0);
-                }
-                derivatives.push(later);
+                derivatives.push(sampler.by_delay(&samples));
             }
         }
         Channel { value, derivatives }
@@ -92,51 +83,94 @@ fn by_bend(bend: &Bend, logged: &[f64]) -> [Vec<f64>; 3] {
 
 /// Takes samples of one input to a [`Signal`].
 struct Sampler<'a> {
-    window: &'a Window<'a>,
+    segments: Segments<'a>,
     hold: Hold,
     substeps: usize,
-    /// The run's samples that the window can draw on.
+    delay: f64,
+    /// The run's samples that the segments can draw on.
     source: Range<usize>,
-    is_even: bool,
+    /// On even steps each place is a filter of the samples, and these are its taps.
+    taps: Option<Vec<f64>>,
 }
 
 impl<'a> Sampler<'a> {
-    fn new(trial: &Trial, window: &'a Window<'a>, delay: f64) -> Self {
-        let times = window.run().times();
-        let first = times.partition_point(|&t| t < window.times()[0] - delay);
+    fn new(trial: &Trial, segments: Segments<'a>, delay: f64) -> Self {
+        let times = segments.window.run().times();
+        let start = segments.window.samples().start + segments.first;
+        let first = times.partition_point(|&t| t < times[start] - delay);
         let source = first.saturating_sub(HOLD_REACH + 1)
-            ..times.len().min(window.samples().end + HOLD_REACH);
+            ..times.len().min(start + segments.len + HOLD_REACH);
         let is_even = times[source.clone()]
             .windows(2)
             .all(|t| (t[1] - t[0] - 1.0).abs() < JITTER);
-        Self {
-            window,
+        let mut sampler = Self {
+            segments,
             hold: trial.hold,
             substeps: trial.substeps,
+            delay,
             source,
-            is_even,
-        }
-    }
-
-    fn signal(&self, samples: &[f64], delay: f64) -> Signal {
-        let len = self.window.len();
-        let values = if self.is_even {
-            self.by_convolution(samples, delay)
-        } else {
-            self.by_interpolation(
-                &self.window.run().times()[self.source.clone()],
-                samples,
-                self.window.times(),
-                delay,
-            )
+            taps: None,
         };
-        Signal {
-            values,
-            samples: len,
+        sampler.taps = is_even.then(|| sampler.impulse_response(delay.fract()));
+        sampler
+    }
+
+    fn signal(&self, samples: &[f64]) -> Signal {
+        match &self.taps {
+            Some(taps) => self.filtered(samples, taps),
+            None => self.gathered(&self.uneven(samples, self.delay)),
         }
     }
 
-    fn by_interpolation(&self, times: &[f64], samples: &[f64], at: &[f64], delay: f64) -> Vec<f64> {
+    /// The signal's derivative by the delay.
+    fn by_delay(&self, samples: &[f64]) -> Signal {
+        let slopes = |now: &[f64], later: Vec<f64>| -> Vec<f64> {
+            let pairs = later.iter().zip(now);
+            pairs.map(|(later, now)| (later - now) / NUDGE).collect()
+        };
+        let mut signal = match &self.taps {
+            Some(taps) => {
+                let later = self.impulse_response(self.delay.fract() + NUDGE);
+                self.filtered(samples, &slopes(taps, later))
+            }
+            None => self.gathered(&slopes(
+                &self.uneven(samples, self.delay),
+                self.uneven(samples, self.delay + NUDGE),
+            )),
+        };
+        if self.hold == Hold::Zero {
+            signal.values[..signal.ticks].fill(Lanes::ZERO);
+        }
+        signal
+    }
+
+    /// The signal at the segments' samples and the one after, place by place.
+    fn uneven(&self, samples: &[f64], delay: f64) -> Vec<f64> {
+        let Segments {
+            window, first, len, ..
+        } = self.segments;
+        let at = &window.times()[first..window.len().min(first + len + 1)];
+        self.interpolated(
+            &window.run().times()[self.source.clone()],
+            samples,
+            at,
+            delay,
+        )
+    }
+
+    fn gathered(&self, values: &[f64]) -> Signal {
+        let segments = self.segments;
+        let places = values.chunks_exact(values.len() / (1 + 3 * self.substeps));
+        Signal {
+            values: places
+                .flat_map(|place| segments.gather(|k| place[k - segments.first]))
+                .collect(),
+            ticks: segments.ticks,
+        }
+    }
+
+    /// The signal at and after each of some times, place by place.
+    fn interpolated(&self, times: &[f64], samples: &[f64], at: &[f64], delay: f64) -> Vec<f64> {
         let mut values = vec![f64::NAN; (1 + 3 * self.substeps) * at.len()];
         let samples = DMatrix::from_row_slice(1, samples.len(), samples);
         let Ok(mut input) = DelayedInput::new(times, &samples, self.hold, &[delay]) else {
@@ -160,36 +194,41 @@ impl<'a> Sampler<'a> {
         values
     }
 
-    /// On even steps each place is a filter of the samples, whose taps are its response to an impulse.
-    fn by_convolution(&self, samples: &[f64], delay: f64) -> Vec<f64> {
+    fn impulse_response(&self, delay: f64) -> Vec<f64> {
         let grid: Vec<f64> = (0..=4 * HOLD_REACH).map(|k| k as f64).collect();
         let impulse: Vec<f64> = (0..grid.len())
             .map(|k| f64::from(k == 2 * HOLD_REACH))
             .collect();
-        let taps = self.by_interpolation(
-            &grid,
-            &impulse,
-            &grid[HOLD_REACH..=3 * HOLD_REACH],
-            delay.fract(),
-        );
+        self.interpolated(&grid, &impulse, &grid[HOLD_REACH..=3 * HOLD_REACH], delay)
+    }
 
-        let len = self.window.len();
-        let first = (self.window.samples().start - self.source.start) as isize
-            - delay as isize
+    fn filtered(&self, samples: &[f64], taps: &[f64]) -> Signal {
+        let Segments {
+            window,
+            first,
+            ticks,
+            ..
+        } = self.segments;
+        let earliest = (window.samples().start + first - self.source.start) as isize
+            - self.delay as isize
             - HOLD_REACH as isize;
-        let padded: Vec<f64> = (first..)
-            .take(len + 2 * HOLD_REACH)
-            .map(|k| samples[k.clamp(0, samples.len() as isize - 1) as usize])
+        let sample = |k: usize| {
+            samples[(earliest + k as isize).clamp(0, samples.len() as isize - 1) as usize]
+        };
+        let padded: Vec<Lanes> = (0..ticks + 2 * HOLD_REACH)
+            .map(|tick| Lanes(std::array::from_fn(|lane| sample(lane * ticks + tick))))
             .collect();
-        let mut values = vec![0.0; (1 + 3 * self.substeps) * len];
+        let mut values = vec![Lanes::ZERO; (1 + 3 * self.substeps) * ticks];
         for (values, taps) in values
-            .chunks_exact_mut(len)
+            .chunks_exact_mut(ticks)
             .zip(taps.chunks_exact(2 * HOLD_REACH + 1))
         {
             for (lag, &tap) in taps.iter().enumerate().filter(|(_, tap)| **tap != 0.0) {
-                axpy(values, tap, &padded[2 * HOLD_REACH - lag..]);
+                for (value, earlier) in values.iter_mut().zip(&padded[2 * HOLD_REACH - lag..]) {
+                    (0..LANES).for_each(|lane| value.0[lane] += tap * earlier.0[lane]);
+                }
             }
         }
-        values
+        Signal { values, ticks }
     }
 }

@@ -1,212 +1,133 @@
-//! The exact derivatives of a predictor's state and outputs with respect to its parameters.
+//! The exact derivatives of a predictor's state and outputs by its parameters, in each segment from that one's own start.
 
 use pulp::Simd;
 
-use super::features::{Compiled, Features};
-use super::inputs::Channel;
-use super::registers::{Cause, Packing};
-use super::step::{NODES, STAGES, Step};
-use super::vector::{Buffer, LANES, Lanes, Vector};
+use super::effects::{Cause, Effects};
+use super::lanes::{Lanes, Vector, axis, plus, plus_product};
+use super::network::Compiled;
+use super::step::{Step, Tape, place};
 use crate::hidden::trial::{Parameter, Trial};
 
-pub(super) struct Sensitivity<const N: usize, const W: usize> {
-    packing: Packing,
-    is_simulation: bool,
-    /// ∂x/∂θ: for each register, every state.
-    state: Vec<[Lanes; N]>,
-    /// ∂ŷ/∂θ at the latest sample, for each output. A spare register at its end lets any stretch be loaded whole.
-    predictions: Vec<Buffer>,
-    /// The signals at each stage of a step, and then at the sample.
-    signals: [Buffer; STAGES + 1],
-    /// By output, its weights on x.
-    readouts: Vec<Vector<W>>,
+/// The columns are the parameters, and then the entries of the segment's start.
+pub(super) struct Sensitivity<const N: usize> {
+    causes: Vec<Cause>,
+    /// For each column, the signal that its change is multiplied by: a feature, or else a derivative of an input.
+    sources: Vec<usize>,
+    /// Each signal at every stage, and then at the sample.
+    signals: Vec<Lanes>,
+    effects: Effects<N>,
+    /// ∂x, by column.
+    pub(super) states: Vec<Vector<N>>,
+    /// ∂ŷ at the latest sample, by output and then by column.
+    pub(super) predictions: Vec<Lanes>,
 }
 
-impl<const N: usize, const W: usize> Sensitivity<N, W> {
-    pub(super) fn new(trial: &Trial, parameters: &[Parameter]) -> Self {
-        let (n, network) = (trial.n(), &trial.network);
-        let packing = Packing::new(trial, parameters);
-        let mut state = vec![[Lanes::ZERO; N]; packing.registers.len()];
-        for (state, register) in state.iter_mut().zip(&packing.registers) {
-            if register.cause == Cause::Start {
-                add_identity(state, register.signals, 1.0);
-            }
+impl<const N: usize> Sensitivity<N> {
+    pub(super) fn new<S: Simd>(
+        model: &Compiled<S, N>,
+        step: &Step,
+        trial: &Trial,
+        parameters: &[Parameter],
+    ) -> Self {
+        let n = trial.n();
+        let mut first_of_input = vec![model.rates.len()];
+        for (input, bends) in trial.shapes.iter().enumerate() {
+            let count = 3 * bends.len() + usize::from(trial.delays[input].is_some());
+            first_of_input.push(first_of_input[input] + count);
         }
-        let signals = packing.input_signals[network.inputs] * LANES + W;
-        let readout = |row| Vector::padded((0..n).map(|j| network.weights[(row, j)]));
+        let of_input = |input: usize, place| (Cause::Input(input), first_of_input[input] + place);
+        let column = |parameter: &Parameter| match *parameter {
+            Parameter::Weight { row, feature } if row < n => (Cause::Rate(row), feature),
+            Parameter::Weight { row, feature } => (Cause::Output(row - n), feature),
+            Parameter::Direction { unit, entry } => (Cause::Unit(unit), entry),
+            Parameter::Bend { input, bend, entry } => of_input(input, 3 * bend + entry),
+            Parameter::Delay { input } => of_input(input, 3 * trial.shapes[input].len()),
+            Parameter::Gain { state, output } => (Cause::Gain { state, output }, 0),
+        };
+        let columns = parameters.iter().map(column);
+        let (causes, sources): (Vec<_>, Vec<_>) =
+            columns.chain((0..n).map(|_| (Cause::Start, 0))).unzip();
         Self {
-            is_simulation: trial.is_simulation(),
-            predictions: (0..network.outputs())
-                .map(|_| Buffer::new((state.len() + 1) * LANES))
-                .collect(),
-            signals: std::array::from_fn(|_| Buffer::new(signals)),
-            readouts: (n..network.weights.nrows()).map(readout).collect(),
-            packing,
-            state,
+            signals: vec![Lanes::ZERO; first_of_input[model.inputs] * (step.stages.len() + 1)],
+            effects: Effects::new(model, step, &causes),
+            states: vec![[Lanes::ZERO; N]; causes.len()],
+            predictions: vec![Lanes::ZERO; causes.len() * model.readouts.len()],
+            causes,
+            sources,
         }
     }
 
-    /// The entries in a row of the Jacobian.
-    pub(super) fn columns(&self) -> usize {
-        self.packing.columns
+    /// Begins new segments, with n states.
+    pub(super) fn restart(&mut self, n: usize) {
+        let count = self.causes.len() - n;
+        for (column, state) in self.states.iter_mut().enumerate() {
+            *state = column.checked_sub(count).map_or([Lanes::ZERO; N], axis);
+        }
     }
 
-    /// Lays out the features of a point, and the inputs' derivatives at one place after sample k.
+    /// Follows the step just taken: ∂ŷ at its sample, the correction, and then S ← ΦS + Σ Λ ∂F/∂θ.
     #[inline(always)]
-    fn set_signals(
+    pub(super) fn follow<S: Simd>(
         &mut self,
-        slot: usize,
-        n: usize,
-        point: &Features<W>,
-        channels: &[Channel],
-        (place, k): (usize, usize),
+        model: &Compiled<S, N>,
+        step: &Step,
+        tape: &Tape,
+        tick: usize,
     ) {
-        // Whole registers are stored, so each part writes over the padding of the one before.
-        let signals = self.signals[slot].entries_mut();
-        point.x.store(signals, 0);
-        signals[n] = 1.0;
-        let first_unit = n + 1 + point.inputs.len();
-        for (j, &input) in point.inputs.iter().enumerate() {
-            signals[n + 1 + j] = input;
-        }
-        for (group, values) in point.groups.iter().enumerate() {
-            values.feature.store(signals, first_unit + group * LANES);
-        }
-        for (channel, first) in channels.iter().zip(&self.packing.input_signals) {
-            for (out, signal) in signals[first * LANES..]
-                .iter_mut()
-                .zip(&channel.derivatives)
-            {
-                *out = signal.at(place, k);
+        self.set_signals(model, step, tape, tick);
+        self.effects.set(model, step, &tape.substep[tick]);
+        let (simd, effects) = (model.simd, &self.effects);
+        let (stages, columns) = (step.stages.len(), self.causes.len());
+        let each = self.causes.iter().zip(&self.sources).zip(&mut self.states);
+        for (column, ((&cause, source), state)) in each.enumerate() {
+            let signal = &self.signals[source * (stages + 1)..][..=stages];
+            for (output, gradient) in effects.gradients.iter().enumerate() {
+                self.predictions[output * columns + column] = effects
+                    .on_output(model, cause, output)
+                    .times(simd, &signal[stages])
+                    .plus_dot(simd, gradient, state);
             }
+            if model.gains.is_empty() && matches!(cause, Cause::Output(_)) {
+                continue;
+            }
+            for (output, (gain, readings)) in model.gains.iter().zip(&tape.readings).enumerate() {
+                let by_error = self.predictions[output * columns + column]
+                    .times(simd, &Lanes::all(-1.0))
+                    .times(simd, &readings.is_present[tick]);
+                *state = plus(simd, *state, gain, &by_error);
+            }
+            if let Cause::Gain { state: row, output } = cause {
+                state[row] = state[row].plus(simd, &Lanes::ONE, &step.errors[output]);
+            }
+            let driven = plus_product(simd, [Lanes::ZERO; N], effects.on_state(cause), signal);
+            *state = plus_product(simd, driven, &effects.transition, state);
         }
     }
 
-    /// S ← ΦS + Σ Λ ∂F/∂θ, over the step just taken. The inputs' nodes are from `place` on, after sample k.
     #[inline(always)]
-    pub(super) fn propagate<S: Simd>(
+    fn set_signals<S: Simd>(
         &mut self,
-        model: &Compiled<S, N, W>,
-        step: &mut Step<N, W>,
-        h: f64,
-        channels: &[Channel],
-        (place, k): (usize, usize),
+        model: &Compiled<S, N>,
+        step: &Step,
+        tape: &Tape,
+        tick: usize,
     ) {
-        let (simd, n, units) = (model.simd, model.network.states, model.directions.len());
-        for (stage, point) in step.stages.iter().enumerate() {
-            self.set_signals(stage, n, point, channels, (place + NODES[stage], k));
+        let stages = step.stages.len();
+        let (features, others) = self.signals.split_at_mut(model.rates.len() * (stages + 1));
+        for (feature, signal) in features.chunks_exact_mut(stages + 1).enumerate() {
+            for (out, point) in signal.iter_mut().zip(&step.stages) {
+                *out = point.features[feature];
+            }
+            signal[stages] = step.sample.features[feature];
         }
-        step.differentiate(model, h);
-        let signals: [_; STAGES] = std::array::from_fn(|stage| self.signals[stage].entries());
-        for (state, register) in self.state.iter_mut().zip(&self.packing.registers) {
-            let cause = match register.cause {
-                Cause::Rate(row) => Some(row),
-                Cause::Unit(unit) => Some(N + unit),
-                Cause::Input(input) => Some(N + units + input),
-                Cause::Output(_) if self.is_simulation => continue,
-                Cause::Output(_) | Cause::Start | Cause::Gain(_) => None,
-            };
-            let mut next = [Lanes::ZERO; N];
-            if let Some(cause) = cause {
-                for (effect, signals) in step.effects[cause].iter().zip(signals) {
-                    let signals = Lanes::load(signals, register.signals * LANES);
-                    add_outer_product(simd, &mut next, &effect.0, &signals);
+        let mut others = others.chunks_exact_mut(stages + 1);
+        for channel in &tape.channels {
+            for (derivative, signal) in channel.derivatives.iter().zip(&mut others) {
+                for (stage, out) in signal[..stages].iter_mut().enumerate() {
+                    *out = *derivative.at(place(stage), tick);
                 }
-            }
-            for (column, entries) in step.transition.iter().zip(&*state) {
-                add_outer_product(simd, &mut next, &column.0, entries);
-            }
-            *state = next;
-        }
-    }
-
-    /// Computes the predictions' derivatives at sample k.
-    #[inline(always)]
-    pub(super) fn predict<S: Simd>(
-        &mut self,
-        model: &Compiled<S, N, W>,
-        point: &mut Features<W>,
-        channels: &[Channel],
-        k: usize,
-    ) {
-        let simd = model.simd;
-        self.set_signals(STAGES, model.network.states, point, channels, (0, k));
-        model.set_slopes(point);
-        let signals = self.signals[STAGES].entries();
-        for (output, predictions) in self.predictions.iter_mut().enumerate() {
-            let (weights, lane) = (&model.outputs[output / LANES], output % LANES);
-            let by_argument = |unit: usize| weights.of_unit(unit).0[lane] * point.slope(unit);
-            let mut gradient = self.readouts[output];
-            for (unit, direction) in model.directions.iter().enumerate() {
-                gradient = gradient.plus(simd, by_argument(unit), direction);
-            }
-            let registers = self.state.iter().zip(&self.packing.registers);
-            for ((state, register), out) in
-                registers.zip(predictions.entries_mut().chunks_exact_mut(LANES))
-            {
-                let direct = match register.cause {
-                    Cause::Output(other) => f64::from(other == output),
-                    Cause::Unit(unit) => by_argument(unit),
-                    Cause::Input(input) => weights.gain(model, input, point).0[lane],
-                    Cause::Rate(_) | Cause::Start | Cause::Gain(_) => 0.0,
-                };
-                let signals = Lanes::load(signals, register.signals * LANES);
-                Lanes::product(simd, state, &gradient.0)
-                    .plus(simd, direct, &signals)
-                    .store(out, 0);
+                signal[stages] = *derivative.at(0, tick);
             }
         }
-    }
-
-    /// Writes the latest derivatives of one prediction, times a weight. It may spoil the [`LANES`] entries after them.
-    #[inline(always)]
-    pub(super) fn write_row<S: Simd>(&self, simd: S, output: usize, weight: f64, row: &mut [f64]) {
-        let predictions = self.predictions[output].entries();
-        for stretch in &self.packing.stretches {
-            Lanes::load(predictions, stretch.lane)
-                .scaled(simd, weight)
-                .store(row, stretch.column);
-        }
-    }
-
-    /// The derivative of x ← x + gain · error, for one output.
-    #[inline(always)]
-    pub(super) fn correct<S: Simd>(
-        &mut self,
-        simd: S,
-        output: usize,
-        gain: &Vector<W>,
-        error: f64,
-    ) {
-        let registers = self.state.iter_mut().zip(&self.packing.registers);
-        for ((state, register), predictions) in
-            registers.zip(self.predictions[output].entries().chunks_exact(LANES))
-        {
-            let by_error = Lanes::load(predictions, 0).scaled(simd, -1.0);
-            add_outer_product(simd, state, &gain.0, &by_error);
-            if register.cause == Cause::Gain(output) {
-                add_identity(state, register.signals, error);
-            }
-        }
-    }
-}
-
-#[inline(always)]
-fn add_outer_product<S: Simd, const N: usize>(
-    simd: S,
-    rows: &mut [Lanes; N],
-    column: &[f64],
-    row: &Lanes,
-) {
-    for (sum, &entry) in rows.iter_mut().zip(column) {
-        *sum = sum.plus(simd, entry, row);
-    }
-}
-
-/// Adds a multiple of one register's columns of the identity.
-#[inline(always)]
-fn add_identity(rows: &mut [Lanes], register: usize, factor: f64) {
-    for (lane, row) in rows[register * LANES..].iter_mut().take(LANES).enumerate() {
-        row.0[lane] += factor;
     }
 }

@@ -1,106 +1,114 @@
-//! One step of the classical Runge–Kutta method, with its derivatives.
+//! The predictor's step from one sample to the next, in every segment at once.
 //!
-//! It computes what `ode::Stepper` does. That is left to the compiler to vectorise, and is several times slower
-//! on the small matrices of this loop.
-
-use std::array::from_fn;
+//! It computes what `ode::Stepper` does with the classical Runge–Kutta method, and keeps the stages for their derivatives.
 
 use pulp::Simd;
 
-use super::features::{Compiled, Features};
-use super::vector::Vector;
+use super::inputs::{Channel, channels};
+use super::lanes::{Lanes, Vector, plus, plus_product};
+use super::network::{Compiled, Point};
+use super::segments::Segments;
+use crate::hidden::trial::Trial;
 
 pub(super) const STAGES: usize = 4;
 
-/// Each stage's share of the step, how far the next stage goes along its slope, and its node of the input.
-const SHARES: [f64; STAGES] = [1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0];
-const REACHES: [f64; STAGES] = [0.5, 0.5, 1.0, 0.0];
-pub(super) const NODES: [usize; STAGES] = [0, 1, 1, 2];
+/// Each stage's share of the substep, how far the next stage goes along its slope, and its node of the input.
+pub(super) const SHARES: [f64; STAGES] = [1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0];
+pub(super) const REACHES: [f64; STAGES] = [0.5, 0.5, 1.0, 0.0];
+const NODES: [usize; STAGES] = [0, 1, 1, 2];
 
-pub(super) struct Step<const N: usize, const W: usize> {
-    pub(super) stages: [Features<W>; STAGES],
-    /// Φ, by columns.
-    pub(super) transition: [Vector<W>; N],
-    /// How the step's end moves with a change at each stage: in each of the N rates, then in each unit's argument,
-    /// and then in each input.
-    pub(super) effects: Vec<[Vector<W>; STAGES]>,
-    identity: [Vector<W>; N],
-    /// The length of the step that those are for.
-    differentiated: f64,
+/// The place in an input's signal of a stage, which is counted through all the substeps.
+#[inline(always)]
+pub(super) fn place(stage: usize) -> usize {
+    1 + 3 * (stage / STAGES) + NODES[stage % STAGES]
 }
 
-impl<const N: usize, const W: usize> Step<N, W> {
-    pub(super) fn new<S: Simd>(model: &Compiled<S, N, W>) -> Self {
-        let identity = from_fn(|j| Vector(from_fn(|i| f64::from(i == j))));
-        let causes = N + model.network.units.len() + model.network.inputs;
+/// The data of some segments, by tick.
+pub(super) struct Tape {
+    /// The length of a substep. It is zero from the window's last sample on, which holds the state.
+    pub(super) substep: Vec<Lanes>,
+    pub(super) channels: Vec<Channel>,
+    /// Of each output.
+    pub(super) readings: Vec<Readings>,
+}
+
+pub(super) struct Readings {
+    values: Vec<Lanes>,
+    /// 1 where there is a reading, and otherwise 0.
+    pub(super) is_present: Vec<Lanes>,
+}
+
+impl Tape {
+    pub(super) fn new(trial: &Trial, segments: Segments, with_derivatives: bool) -> Self {
+        let window = segments.window;
+        let (times, missing) = (window.times(), window.missing());
+        let measured = &window.run().states().as_slice();
+        let (outputs, before) = (trial.network.outputs(), window.samples().start);
+        let readings = |output: usize| Readings {
+            values: segments.gather(|k| measured[(before + k) * outputs + output]),
+            is_present: segments
+                .gather(|k| f64::from(missing.get(k * outputs + output) != Some(&true))),
+        };
+        let share = (trial.substeps as f64).recip();
         Self {
-            stages: from_fn(|_| model.features()),
-            transition: identity,
-            effects: vec![[Vector::ZERO; STAGES]; causes],
-            identity,
-            differentiated: f64::NAN,
+            substep: segments.gather(|k| times.get(k + 1).map_or(0.0, |t| (t - times[k]) * share)),
+            channels: channels(trial, segments, with_derivatives),
+            readings: (0..outputs).map(readings).collect(),
+        }
+    }
+}
+
+/// What the latest step passed through.
+pub(super) struct Step {
+    pub(super) sample: Point,
+    /// y − ŷ, or zero where y is missing.
+    pub(super) errors: Vec<Lanes>,
+    /// Those of each substep in turn.
+    pub(super) stages: Vec<Point>,
+}
+
+impl Step {
+    pub(super) fn new<S: Simd, const N: usize>(model: &Compiled<S, N>, substeps: usize) -> Self {
+        Self {
+            sample: model.point(),
+            errors: vec![Lanes::ZERO; model.readouts.len()],
+            stages: vec![model.point(); STAGES * substeps],
         }
     }
 
-    /// The state h after `start`, where `input(node, j)` is input j.
+    /// From the state before one tick's correction, to that before the next.
     #[inline(always)]
-    pub(super) fn take<S: Simd>(
+    pub(super) fn take<S: Simd, const N: usize>(
         &mut self,
-        model: &Compiled<S, N, W>,
-        start: Vector<W>,
-        h: f64,
-        input: impl Fn(usize, usize) -> f64,
-    ) -> Vector<W> {
-        let (mut end, mut point) = (start, start);
-        for (stage, features) in self.stages.iter_mut().enumerate() {
-            model.evaluate(&point, |j| input(NODES[stage], j), features);
-            let slope = model.rates.at(model.simd, features);
-            end = end.plus(model.simd, h * SHARES[stage], &slope);
-            point = start.plus(model.simd, h * REACHES[stage], &slope);
-        }
-        end
-    }
-
-    /// Differentiates the step just taken: Λ_q = h b_q I + h a_q Λ_{q+1} J_{q+1}, and Φ = I + Σ Λ_q J_q.
-    #[inline(always)]
-    pub(super) fn differentiate<S: Simd>(&mut self, model: &Compiled<S, N, W>, h: f64) {
-        if model.network.units.is_empty() && (h - self.differentiated).abs() < 1e-9 {
-            return;
-        }
-        self.differentiated = h;
-        self.transition = self.identity;
+        model: &Compiled<S, N>,
+        tape: &Tape,
+        tick: usize,
+        mut x: Vector<N>,
+    ) -> Vector<N> {
         let simd = model.simd;
-        let (of_rates, others) = self.effects.split_at_mut(N);
-        let (of_units, of_inputs) = others.split_at_mut(model.directions.len());
-        // Λ_q, and Λ_q J_q.
-        let [mut weights, mut product] = [[Vector::ZERO; N]; 2];
-        for (stage, features) in self.stages.iter_mut().enumerate().rev() {
-            model.set_slopes(features);
-            for j in 0..N {
-                let own = self.identity[j].scaled(simd, h * SHARES[stage]);
-                weights[j] = own.plus(simd, h * REACHES[stage], &product[j]);
-                of_rates[j][stage] = weights[j];
-            }
-            for (out, column) in product.iter_mut().zip(&model.rates.states) {
-                *out = Vector::product(simd, &weights, &column.0);
-            }
-            for (unit, (effects, direction)) in
-                of_units.iter_mut().zip(&model.directions).enumerate()
-            {
-                let effect = Vector::product(simd, &weights, &model.rates.of_unit(unit).0)
-                    .scaled(simd, features.slope(unit));
-                effects[stage] = effect;
-                for (out, &entry) in product.iter_mut().zip(&direction.0) {
-                    *out = out.plus(simd, entry, &effect);
-                }
-            }
-            for (input, effects) in of_inputs.iter_mut().enumerate() {
-                let gain = model.rates.gain(model, input, features);
-                effects[stage] = Vector::product(simd, &weights, &gain.0);
-            }
-            for (column, more) in self.transition.iter_mut().zip(&product) {
-                *column = column.plus(simd, 1.0, more);
-            }
+        let inputs = |place| move |j: usize| *tape.channels[j].value.at(place, tick);
+        model.evaluate(&model.in_outputs, &x, inputs(0), &mut self.sample);
+        let outputs = model.readouts.iter().zip(&tape.readings);
+        for (error, (readout, readings)) in self.errors.iter_mut().zip(outputs) {
+            let predicted = Lanes::ZERO.plus_dot(simd, readout, &self.sample.features);
+            *error = readings.values[tick]
+                .plus(simd, &Lanes::all(-1.0), &predicted)
+                .times(simd, &readings.is_present[tick]);
         }
+        x = plus_product(simd, x, &model.gains, &self.errors);
+
+        let h = &tape.substep[tick];
+        let (mut start, mut at) = (x, x);
+        for (stage, point) in self.stages.iter_mut().enumerate() {
+            if stage % STAGES == 0 {
+                (start, at) = (x, x);
+            }
+            model.evaluate(&model.in_rates, &at, inputs(place(stage)), point);
+            let slope = model.rate(point);
+            let [share, reach] = [SHARES[stage % STAGES], REACHES[stage % STAGES]];
+            x = plus(simd, x, &slope, &h.times(simd, &Lanes::all(share)));
+            at = plus(simd, start, &slope, &h.times(simd, &Lanes::all(reach)));
+        }
+        x
     }
 }

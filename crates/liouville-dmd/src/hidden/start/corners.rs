@@ -55,7 +55,14 @@ fn promising_bends(problem: Problem, trial: &Trial, input: usize) -> Option<Vec<
         entry: 0,
     }));
     let fit = problem.evaluate(with_bends(trial, input, bends.clone()))?;
-    let normal = Normal::new(&fit.trial, problem.windows, &parameters, &fit.weights(), 1)?;
+    let normal = Normal::new(
+        &fit.trial,
+        problem.windows,
+        &fit.paths,
+        &parameters,
+        &fit.weights(),
+        1,
+    )?;
     let (_, left) = regress(&normal.total(), others)?;
     let square = bends.len() - 1;
     let shapes = [vec![square]].into_iter().chain(best_few(&left, square));

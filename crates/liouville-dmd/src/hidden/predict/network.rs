@@ -1,0 +1,161 @@
+//! A network laid out for SIMD, with its states padded to N.
+
+use std::f64::consts::FRAC_PI_2;
+
+use pulp::Simd;
+
+use super::activation::{sine, tanh};
+use super::lanes::{Lanes, Vector, plus_product, spread};
+use crate::hidden::trial::{Role, Trial};
+use crate::system::Activation;
+
+/// The network's features at one point.
+#[derive(Clone)]
+pub(super) struct Point {
+    pub(super) features: Vec<Lanes>,
+    /// Of each unit.
+    pub(super) activations: Vec<Lanes>,
+}
+
+/// A unit σ(dᵀx + offset) times a channel.
+pub(super) struct Ridge<const N: usize> {
+    pub(super) unit: usize,
+    /// Its own place among the features, and its channel's.
+    pub(super) feature: usize,
+    pub(super) channel: usize,
+    pub(super) direction: Vector<N>,
+    offset: Lanes,
+    activation: Activation,
+}
+
+impl<const N: usize> Ridge<N> {
+    #[inline(always)]
+    fn sine_at<S: Simd>(simd: S, angle: Lanes) -> Lanes {
+        angle.map::<S>(
+            #[inline(always)]
+            |z| sine(simd, z),
+        )
+    }
+
+    #[inline(always)]
+    fn at<S: Simd>(&self, simd: S, x: &Vector<N>) -> Lanes {
+        let argument = self.offset.plus_dot(simd, &self.direction, x);
+        match self.activation {
+            Activation::Sine => Self::sine_at(simd, argument),
+            Activation::Tanh => argument.map::<S>(
+                #[inline(always)]
+                |z| tanh(simd, z),
+            ),
+        }
+    }
+
+    /// The derivative of its feature by its argument.
+    #[inline(always)]
+    pub(super) fn slope<S: Simd>(&self, simd: S, point: &Point) -> Lanes {
+        let slope = match self.activation {
+            Activation::Sine => {
+                // The direction's padding is zero, so the features after the states add nothing.
+                let angle = self.offset.plus_dot(simd, &self.direction, &point.features);
+                Self::sine_at(simd, angle.plus(simd, &Lanes::ONE, &Lanes::all(FRAC_PI_2)))
+            }
+            Activation::Tanh => {
+                let value = &point.activations[self.unit];
+                Lanes::ONE.plus(simd, &value.times(simd, &Lanes::all(-1.0)), value)
+            }
+        };
+        slope.times(simd, &point.features[self.channel])
+    }
+}
+
+pub(super) struct Compiled<S, const N: usize> {
+    pub(super) simd: S,
+    pub(super) states: usize,
+    pub(super) inputs: usize,
+    /// By feature, its weights in ẋ.
+    pub(super) rates: Vec<Vector<N>>,
+    /// By output, its weights on the features.
+    pub(super) readouts: Vec<Vec<Lanes>>,
+    /// The units in ẋ, and those in the outputs.
+    pub(super) in_rates: Vec<Ridge<N>>,
+    pub(super) in_outputs: Vec<Ridge<N>>,
+    /// The columns of K.
+    pub(super) gains: Vec<Vector<N>>,
+}
+
+impl<S: Simd, const N: usize> Compiled<S, N> {
+    pub(super) fn new(simd: S, trial: &Trial) -> Self {
+        let (n, network) = (trial.n(), &trial.network);
+        let ridge = |unit: usize| {
+            let own = &network.units[unit];
+            Ridge {
+                unit,
+                feature: network.first_unit() + unit,
+                channel: network.channel(own.column),
+                direction: spread(own.direction[..n].iter().copied()),
+                offset: Lanes::all(own.direction[n]),
+                activation: own.activation,
+            }
+        };
+        let all_but = |role: Role| {
+            let units = (0..network.units.len()).filter(|&unit| trial.roles[unit] != role);
+            units.map(ridge).collect()
+        };
+        let weights = &network.weights;
+        let rates = |feature| spread((0..n).map(|row| weights[(row, feature)]));
+        let readout = |row| weights.row(row).iter().map(|&w| Lanes::all(w)).collect();
+        Self {
+            simd,
+            states: n,
+            inputs: network.inputs,
+            rates: (0..weights.ncols()).map(rates).collect(),
+            readouts: (n..weights.nrows()).map(readout).collect(),
+            in_rates: all_but(Role::Output),
+            in_outputs: all_but(Role::Dynamics),
+            gains: trial.gain.iter().map(|gain| spread(gain.clone())).collect(),
+        }
+    }
+
+    pub(super) fn units(&self) -> usize {
+        self.rates.len() - self.input_feature(self.inputs)
+    }
+
+    #[inline(always)]
+    pub(super) fn input_feature(&self, input: usize) -> usize {
+        self.states + 1 + input
+    }
+
+    pub(super) fn point(&self) -> Point {
+        Point {
+            features: vec![Lanes::ZERO; self.rates.len().max(N)],
+            activations: vec![Lanes::ZERO; self.units()],
+        }
+    }
+
+    /// Sets the features at x and these inputs, with only some of the units.
+    #[inline(always)]
+    pub(super) fn evaluate(
+        &self,
+        ridges: &[Ridge<N>],
+        x: &Vector<N>,
+        input: impl Fn(usize) -> Lanes,
+        point: &mut Point,
+    ) {
+        // The padding of the states is written over, or else belongs to a unit that is left out.
+        point.features[..N].copy_from_slice(x);
+        point.features[self.states] = Lanes::ONE;
+        for j in 0..self.inputs {
+            point.features[self.input_feature(j)] = input(j);
+        }
+        for ridge in ridges {
+            let activation = ridge.at(self.simd, x);
+            point.activations[ridge.unit] = activation;
+            point.features[ridge.feature] =
+                activation.times(self.simd, &point.features[ridge.channel]);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn rate(&self, point: &Point) -> Vector<N> {
+        plus_product(self.simd, [Lanes::ZERO; N], &self.rates, &point.features)
+    }
+}

@@ -1,0 +1,156 @@
+//! The rows of a path's Jacobian.
+//!
+//! Each segment is differentiated from its own start, so all run at once. The chain rule then adds how that start
+//! depends on the parameters and on the window's start.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+use nalgebra::DMatrix;
+use pulp::Simd;
+use state_estimation::Window;
+
+use super::lanes::LANES;
+use super::network::Compiled;
+use super::segments::Segments;
+use super::sensitivity::Sensitivity;
+use super::step::{Step, Tape};
+use super::{Jacobian, Pass, Path};
+use crate::hidden::trial::Trial;
+use crate::linalg::{product, view};
+
+pub(super) struct Differentiation<'a, 'j> {
+    pub(super) trial: &'a Trial,
+    pub(super) window: &'a Window<'a>,
+    pub(super) path: &'a Path,
+    pub(super) wanted: Jacobian<'j>,
+}
+
+impl Pass for Differentiation<'_, '_> {
+    type Output = Vec<DMatrix<f64>>;
+
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(self, simd: S) -> Self::Output {
+        let (trial, wanted) = (self.trial, self.wanted);
+        let model = Compiled::<S, N>::new(simd, trial);
+        let mut step = Step::new(&model, trial.substeps);
+        let mut sensitivity = Sensitivity::new(&model, &step, trial, wanted.parameters);
+        let mut rows = Rows::new(wanted.parameters.len(), trial.n(), wanted.losses.len());
+        let mut transitions = Vec::new();
+        for segments in Segments::of(self.window) {
+            let tape = Tape::new(trial, segments, true);
+            let mut x = self.path.starts(segments);
+            sensitivity.restart(trial.n());
+            rows.begin(segments);
+            for tick in 0..segments.ticks {
+                x = step.take(&model, &tape, tick, x);
+                sensitivity.follow(&model, &step, &tape, tick);
+                for (output, loss) in wanted.losses.iter().enumerate() {
+                    let (errors, is_present) = (
+                        &step.errors[output],
+                        &tape.readings[output].is_present[tick],
+                    );
+                    for lane in 0..LANES {
+                        let weight = is_present.0[lane] * loss.factor(errors.0[lane]);
+                        let sample = lane * segments.ticks + tick;
+                        rows.write((sample, output), &sensitivity, lane, weight, errors.0[lane]);
+                    }
+                }
+            }
+            for lane in 0..LANES {
+                let samples = lane * segments.ticks..(lane + 1) * segments.ticks;
+                let end = |column: usize, i: usize| sensitivity.states[column][i].0[lane];
+                transitions.push(rows.chain(samples, end));
+            }
+            (wanted.take)(rows.take(segments.len));
+        }
+        transitions
+    }
+}
+
+/// The rows of one stretch.
+struct Rows {
+    parameters: usize,
+    outputs: usize,
+    /// As [`Jacobian::take`] gets them, once they are chained.
+    entries: Vec<f64>,
+    /// For each row, its derivatives by its segment's start.
+    by_own_start: Vec<f64>,
+    /// For each state at the start of the next segment to chain, a column that is like a row.
+    start: DMatrix<f64>,
+}
+
+impl Rows {
+    fn new(parameters: usize, n: usize, outputs: usize) -> Self {
+        Self {
+            parameters,
+            outputs,
+            entries: Vec::new(),
+            by_own_start: Vec::new(),
+            start: DMatrix::from_fn(parameters + n + 1, n, |i, j| f64::from(i == parameters + j)),
+        }
+    }
+
+    fn begin(&mut self, segments: Segments) {
+        let ((width, n), rows) = (self.start.shape(), segments.ticks * LANES * self.outputs);
+        self.entries = vec![0.0; rows * width];
+        self.by_own_start.resize(rows * n, 0.0);
+    }
+
+    /// The rows of the first so many samples, as the last lanes may have had none.
+    fn take(&mut self, samples: usize) -> Vec<f64> {
+        self.entries
+            .truncate(samples * self.outputs * self.start.nrows());
+        std::mem::take(&mut self.entries)
+    }
+
+    /// Sets one row from a lane of the latest derivatives.
+    #[inline(always)]
+    fn write<const N: usize>(
+        &mut self,
+        (sample, output): (usize, usize),
+        sensitivity: &Sensitivity<N>,
+        lane: usize,
+        weight: f64,
+        error: f64,
+    ) {
+        let ((width, n), row) = (self.start.shape(), sample * self.outputs + output);
+        let derivatives = &sensitivity.predictions[output * (width - 1)..][..width - 1];
+        let (by_parameter, by_start) = derivatives.split_at(self.parameters);
+        let entries = &mut self.entries[row * width..][..width];
+        for (entry, lanes) in entries.iter_mut().zip(by_parameter) {
+            *entry = weight * lanes.0[lane];
+        }
+        for (i, lanes) in by_start.iter().enumerate() {
+            self.by_own_start[row * n + i] = weight * lanes.0[lane];
+        }
+        entries[width - 1] = weight * error;
+    }
+
+    /// Completes the next segment's rows, and returns its transition matrix. `end(column, i)` is a derivative of its last state.
+    fn chain(
+        &mut self,
+        samples: std::ops::Range<usize>,
+        end: impl Fn(usize, usize) -> f64,
+    ) -> DMatrix<f64> {
+        let ((width, n), parameters) = (self.start.shape(), self.parameters);
+        let (first, count) = (samples.start * self.outputs, samples.len() * self.outputs);
+        matmul(
+            MatMut::from_column_major_slice_mut(
+                &mut self.entries[first * width..][..count * width],
+                width,
+                count,
+            ),
+            Accum::Add,
+            view(&self.start),
+            MatRef::from_column_major_slice(&self.by_own_start[first * n..][..count * n], n, count),
+            1.0,
+            Par::Seq,
+        );
+        let transition = DMatrix::from_fn(n, n, |i, j| end(parameters + j, i));
+        self.start = product(view(&self.start), view(&transition).transpose());
+        for (i, mut state) in self.start.column_iter_mut().enumerate() {
+            (0..parameters).for_each(|column| state[column] += end(column, i));
+        }
+        transition
+    }
+}
