@@ -11,12 +11,11 @@ use super::fitted::Fitted;
 use super::linear;
 use super::optimise::{Fit, Problem};
 use super::race::Race;
-
+use super::stability::grows_faster;
 use super::trial::Timing;
 use super::windows::{readings, running_free};
 use crate::Result;
 use crate::least_squares::{gram, regress};
-use crate::linalg::eigenvalues;
 use crate::policy::hidden as policy;
 
 /// What a low-order predictor shows of the plant and the experiment.
@@ -85,10 +84,7 @@ impl Signs {
 /// Whether the predictor's linear part grows noticeably within a window.
 pub(super) fn is_unstable(predictor: &Fit, windows: &[Window]) -> bool {
     let longest = windows.iter().map(Window::len).max().unwrap_or(0) as f64;
-    let poles = eigenvalues(&predictor.trial.network.a()).unwrap_or_default();
-    poles
-        .iter()
-        .any(|pole| pole.re * longest > policy::UNSTABLE_GROWTH)
+    grows_faster(&predictor.trial, policy::UNSTABLE_GROWTH / longest)
 }
 
 /// Whether the outputs help to predict an input beyond its own past, as they do if a controller sets it.

@@ -42,5 +42,5 @@ pub(crate) use rest::is_step_test;
 pub(crate) use search::{Input, Search};
 pub(crate) use trial::{Form, Role, Trial};
 
-/// The most states: as many as the predictor keeps in registers.
+/// The most states: as many as the predictor is compiled for.
 pub(crate) const MOST_STATES: usize = 16;

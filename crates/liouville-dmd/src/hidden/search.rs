@@ -8,7 +8,7 @@ use super::focus::Signs;
 use super::optimise::{Fit, Problem};
 use super::polish::polished;
 use super::race::{Race, displaces};
-use super::stability::is_at_bound;
+use super::stability::grows_faster;
 use super::start::timings;
 use super::trial::{Form, Timing};
 use super::windows::{lead, lead_of, sample};
@@ -173,7 +173,7 @@ impl<'a> Search<'a> {
             .race(&stable.windows, Stage::LINEAR)
             .problem
             .most_growth;
-        if !is_at_bound(&stable.best.trial, bound) {
+        if !grows_faster(&stable.best.trial, policy::NEAR_BOUND * bound) {
             return Ok(None);
         }
         let search = Self {

@@ -9,10 +9,10 @@ use super::trial::{Parameter, Trial};
 use crate::linalg::{eigen, eigenvalues};
 use crate::policy::hidden as policy;
 
-/// Whether a pole is near where [`kept_stable`] puts one that would grow faster.
-pub(super) fn is_at_bound(trial: &Trial, most_growth: f64) -> bool {
+/// Whether a pole of the linear part grows faster than this rate.
+pub(super) fn grows_faster(trial: &Trial, rate: f64) -> bool {
     let poles = eigenvalues(&trial.network.a()).unwrap_or_default();
-    poles.iter().any(|pole| pole.re > most_growth / 4.0)
+    poles.iter().any(|pole| pole.re > rate)
 }
 
 /// The change nearest to this one after which no pole grows faster than `most_growth`. Distance is measured by

@@ -164,6 +164,9 @@ pub(crate) const SCORING_DAMPING: f64 = 1e-9;
 pub(crate) const OPTIMISM_WEIGHT: f64 = 1.5;
 /// The price of a parameter, over the samples, for the same reason. It is half of Akaike's.
 pub(crate) const PARAMETER_PRICE: f64 = 1.0;
+/// The price of a state where the errors are correlated. A spare one can always follow a little of those, and then
+/// strays on other inputs.
+pub(crate) const STATE_PRICE: f64 = 0.05;
 /// The price of the log of a delay. Under a periodic input, a long delay can pass for any phase lag.
 pub(crate) const DELAY_PRICE: f64 = 0.05;
 /// A delay well below this is nearly free, or a spare state would be cheaper.
@@ -255,6 +258,8 @@ pub(crate) const ROUND_SHARE: f64 = 0.2;
 /// Over a run, a simulation's linear part may grow by e to this power, which admits integrators. A short run counts as
 /// a whole window, since its model will be asked for longer ones.
 pub(crate) const MOST_GROWTH: f64 = 1.0;
+/// A pole with this share of that growth is taken to be held back by it, since a bent step aims at a half.
+pub(crate) const NEAR_BOUND: f64 = 0.25;
 /// A predictor's that grows by e to this power, a thousandfold, is unstable. A log in open loop shows no more.
 pub(crate) const UNSTABLE_GROWTH: f64 = 7.0;
 /// The samples over which a controller is taken to react.
@@ -315,6 +320,9 @@ pub(crate) const LONGEST_IGNORED_DELAY: f64 = 3.0;
 pub(crate) const WORSE_THAN_LINEAR: f64 = 1.3;
 /// A model that cannot run free for long reports its error over this many samples.
 pub(crate) const UNSTABLE_HORIZON: usize = 50;
+/// A rival gets input shapes if a hidden model's strays from a straight line by this share of its span. Less only trims
+/// some other fault, and that rival is by far the costliest.
+pub(crate) const VISIBLE_SHAPE: f64 = 0.01;
 /// A rival is given up if its error is this many times too large, on a part of a long log or once it has its shapes.
 pub(crate) const HOPELESS_RIVAL: f64 = 4.0;
 /// The samples in that part.

@@ -11,7 +11,7 @@ use crate::auto::{Auto, Delays};
 use crate::hidden::is_step_test;
 use crate::policy::hidden as policy;
 use crate::signals::total_samples;
-use crate::system::Activation;
+use crate::system::{Activation, Bend, shaped};
 use crate::{Error, KernelFamily, Model, Result};
 
 pub(super) struct Rival {
@@ -96,7 +96,7 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         .any(|unit| unit.activation == Activation::Sine);
     // The search has already set plain shapes against the states and units that mimic them.
     let may_need_shape = trial.is_simulation()
-        && (trial.shapes.iter().any(|bends| !bends.is_empty())
+        && (trial.shapes.iter().any(|bends| is_visible(bends))
             || trial.network.units.iter().any(|unit| unit.column > 0));
     let may_bend = !has_sine
         && runs[0].input_count() > 0
@@ -150,6 +150,15 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         has_chance && settings.dimension.is_none_or(|given| given == states)
     });
     rivals
+}
+
+/// Whether a shape strays from its chord, within two standard deviations of the input's mean.
+fn is_visible(bends: &[Bend]) -> bool {
+    let (low, high) = (shaped(bends, -2.0), shaped(bends, 2.0));
+    (1..8).map(|k| f64::from(k) / 8.0).any(|share| {
+        let miss = shaped(bends, 4.0 * share - 2.0) - (low + share * (high - low));
+        miss.abs() > policy::VISIBLE_SHAPE * (high - low).abs()
+    })
 }
 
 /// An error that a rival must not exceed, in free runs of so many samples.

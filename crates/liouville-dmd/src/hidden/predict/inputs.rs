@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 use occupation::{DelayedInput, Hold};
+use rkhs_kernels::slices::axpy;
 
 use super::lanes::{LANES, Lanes};
 use super::segments::Segments;
@@ -19,14 +20,14 @@ const JITTER: f64 = 1e-4;
 /// One signal over some segments. For each of its places, it has one value for each tick: the first place is the
 /// sample itself, and then come the three nodes of each substep after it.
 pub(super) struct Signal {
-    values: Vec<Lanes>,
+    values: Vec<[f64; LANES]>,
     ticks: usize,
 }
 
 impl Signal {
     #[inline(always)]
-    pub(super) fn at(&self, place: usize, tick: usize) -> &Lanes {
-        &self.values[place * self.ticks + tick]
+    pub(super) fn at(&self, place: usize, tick: usize) -> Lanes {
+        Lanes(self.values[place * self.ticks + tick])
     }
 }
 
@@ -139,7 +140,7 @@ impl<'a> Sampler<'a> {
             )),
         };
         if self.hold == Hold::Zero {
-            signal.values[..signal.ticks].fill(Lanes::ZERO);
+            signal.values[..signal.ticks].fill([0.0; LANES]);
         }
         signal
     }
@@ -164,6 +165,7 @@ impl<'a> Sampler<'a> {
         Signal {
             values: places
                 .flat_map(|place| segments.gather(|k| place[k - segments.first]))
+                .map(|lanes| lanes.0)
                 .collect(),
             ticks: segments.ticks,
         }
@@ -215,18 +217,20 @@ impl<'a> Sampler<'a> {
         let sample = |k: usize| {
             samples[(earliest + k as isize).clamp(0, samples.len() as isize - 1) as usize]
         };
-        let padded: Vec<Lanes> = (0..ticks + 2 * HOLD_REACH)
-            .map(|tick| Lanes(std::array::from_fn(|lane| sample(lane * ticks + tick))))
+        let padded: Vec<[f64; LANES]> = (0..ticks + 2 * HOLD_REACH)
+            .map(|tick| std::array::from_fn(|lane| sample(lane * ticks + tick)))
             .collect();
-        let mut values = vec![Lanes::ZERO; (1 + 3 * self.substeps) * ticks];
+        let mut values = vec![[0.0; LANES]; (1 + 3 * self.substeps) * ticks];
         for (values, taps) in values
             .chunks_exact_mut(ticks)
             .zip(taps.chunks_exact(2 * HOLD_REACH + 1))
         {
             for (lag, &tap) in taps.iter().enumerate().filter(|(_, tap)| **tap != 0.0) {
-                for (value, earlier) in values.iter_mut().zip(&padded[2 * HOLD_REACH - lag..]) {
-                    (0..LANES).for_each(|lane| value.0[lane] += tap * earlier.0[lane]);
-                }
+                axpy(
+                    values.as_flattened_mut(),
+                    tap,
+                    padded[2 * HOLD_REACH - lag..].as_flattened(),
+                );
             }
         }
         Signal { values, ticks }

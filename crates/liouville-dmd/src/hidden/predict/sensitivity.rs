@@ -124,9 +124,9 @@ impl<const N: usize> Sensitivity<N> {
         for channel in &tape.channels {
             for (derivative, signal) in channel.derivatives.iter().zip(&mut others) {
                 for (stage, out) in signal[..stages].iter_mut().enumerate() {
-                    *out = *derivative.at(place(stage), tick);
+                    *out = derivative.at(place(stage), tick);
                 }
-                signal[stages] = *derivative.at(0, tick);
+                signal[stages] = derivative.at(0, tick);
             }
         }
     }

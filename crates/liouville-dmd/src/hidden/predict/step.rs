@@ -86,7 +86,7 @@ impl Step {
         mut x: Vector<N>,
     ) -> Vector<N> {
         let simd = model.simd;
-        let inputs = |place| move |j: usize| *tape.channels[j].value.at(place, tick);
+        let inputs = |place| move |j: usize| tape.channels[j].value.at(place, tick);
         model.evaluate(&model.in_outputs, &x, inputs(0), &mut self.sample);
         let outputs = model.readouts.iter().zip(&tape.readings);
         for (error, (readout, readings)) in self.errors.iter_mut().zip(outputs) {
