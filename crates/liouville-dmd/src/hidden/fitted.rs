@@ -39,7 +39,12 @@ impl Fitted {
     pub(super) fn expected_error(&self) -> f64 {
         let mean_log =
             self.errors.iter().map(|error| error.ln()).sum::<f64>() / self.errors.len() as f64;
-        mean_log.exp() * self.optimism.powf(policy::OPTIMISM_WEIGHT / 2.0)
+        mean_log.exp() * self.optimism_of_choice().sqrt()
+    }
+
+    /// Its optimism, with the luck of being chosen among many.
+    pub(crate) fn optimism_of_choice(&self) -> f64 {
+        self.optimism.powf(policy::OPTIMISM_WEIGHT)
     }
 
     /// The fit, with its states made white. A predictor is fitted for its disturbances, so it may get offsets.

@@ -43,7 +43,7 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
             geometric_mean(&judge.nrmse(
                 &choice.model,
                 other.held_back.horizon,
-                choice.fitted.optimism,
+                choice.fitted.optimism_of_choice(),
             ))
         };
         if error(&other) < error(&choice) {
@@ -136,8 +136,13 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
         return Err(Error::Numerical("no model could follow the sensors"));
     };
     let judge = Judge::new(data, units, warmup);
-    let error =
-        |place: usize, horizon| judge.nrmse(&models[place].0, horizon, models[place].1.optimism);
+    let error = |place: usize, horizon| {
+        judge.nrmse(
+            &models[place].0,
+            horizon,
+            models[place].1.optimism_of_choice(),
+        )
+    };
 
     let mut best = models.len() - 1;
     let longest = data.iter().map(Trajectory::samples).max().unwrap_or(1);

@@ -56,7 +56,7 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
             .or((!trial.is_simulation()).then_some(Hold::Zero)),
         observer: settings.observer.within(Stage::RIVALS),
         is_reviewed: false,
-        error_to_beat: Some(geometric_mean(&choice.held_back.nrmse)),
+        error_to_beat: Some(error_to_beat(choice)),
         shaped: None,
         delays: settings
             .delays
@@ -161,6 +161,13 @@ fn is_visible(bends: &[Bend]) -> bool {
     })
 }
 
+/// The choice's held-back error without the luck of its search, since a rival is judged on the data that it was fitted to.
+fn error_to_beat(choice: &Choice) -> f64 {
+    let luck = choice.fitted.optimism_of_choice() / choice.fitted.optimism;
+    // The luck is NaN if the folds failed, which leaves the error at its worst.
+    geometric_mean(&choice.held_back.nrmse) / luck.max(1.0).sqrt()
+}
+
 /// An error that a rival must not exceed, in free runs of so many samples.
 struct Bar {
     horizon: usize,
@@ -170,7 +177,7 @@ struct Bar {
 fn bars(choice: &Choice, judge: &Judge) -> Vec<Bar> {
     let free_run = |margin: f64| Bar {
         horizon: choice.held_back.horizon,
-        error: margin * geometric_mean(&choice.held_back.nrmse),
+        error: margin * error_to_beat(choice),
     };
     if choice.fitted.trial.is_simulation() {
         return vec![free_run(policy::MEASURED_MARGIN)];
@@ -228,4 +235,23 @@ pub(super) fn best(
         .flatten()
         .min_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(_, model)| model))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::system::Curve;
+
+    #[test]
+    fn a_saturation_is_visible_and_a_steeper_line_is_not() {
+        let smooth = |weight, slope| Bend {
+            curve: Curve::Smooth,
+            weight,
+            slope,
+            offset: 0.0,
+        };
+        assert!(is_visible(&[smooth(0.5, 2.0)]));
+        assert!(!is_visible(&[smooth(10.0, 0.05)]));
+        assert!(!is_visible(&[]));
+    }
 }
