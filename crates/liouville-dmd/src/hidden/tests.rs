@@ -151,7 +151,11 @@ fn a_guided_path_is_within_a_small_share_of_the_errors() {
     let guided = guided_path(&other, &window, start, Some(guide))
         .unwrap()
         .states;
-    assert!((&guide.path.states - &exact).amax() > 0.01);
+    assert!(
+        (&guide.path.states - &exact)
+            .iter()
+            .any(|gap| gap.abs() > 0.01)
+    );
     assert!((guided - exact).iter().all(|miss| miss.abs() < 1e-4));
 }
 

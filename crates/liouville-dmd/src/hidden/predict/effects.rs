@@ -40,7 +40,7 @@ pub(super) struct Effects<const N: usize> {
     identity: Vec<Vector<N>>,
     /// The transition over the later substeps, Λ, and Λ J.
     work: [Vec<Vector<N>>; 3],
-    /// By output and then by unit or input, how the prediction moves with a change in that.
+    /// By output and then by feature, how the prediction moves with a change in that input, or in that unit's argument.
     direct: Vec<Lanes>,
     /// By output, ∂ŷ/∂x.
     pub(super) gradients: Vec<Vector<N>>,
@@ -113,9 +113,8 @@ impl<const N: usize> Effects<N> {
             for (entry, weight) in gradient.iter_mut().zip(&readout[..model.states]) {
                 *entry = *weight;
             }
-            for channel in model.states..model.input_feature(model.inputs) {
-                direct[channel] = readout[channel];
-            }
+            let channels = model.states..model.input_feature(model.inputs);
+            direct[channels.clone()].copy_from_slice(&readout[channels]);
             for ridge in &model.in_outputs {
                 let weight = &readout[ridge.feature];
                 direct[ridge.feature] = ridge.slope(simd, point).times(simd, weight);
