@@ -4,14 +4,15 @@ use nalgebra::{DMatrix, DVector};
 use state_estimation::Window;
 
 use super::loss::Loss;
+use super::optimise::Fit;
 use super::predict::{self, Jacobian, Path, differentiate};
 use super::trial::{Form, Trial};
 use crate::linalg::{add_gram, symmetric_eigen};
 use crate::policy::hidden as policy;
 
-/// The trial in coordinates in which its states have zero mean and unit covariance.
-pub(super) fn whitened(trial: &Trial, paths: &[Path]) -> Option<Trial> {
-    let n = trial.n();
+/// The fit in coordinates in which its states have zero mean and unit covariance.
+pub(super) fn whitened(fit: &Fit) -> Option<Fit> {
+    let (trial, paths, n) = (&fit.trial, &*fit.paths, fit.trial.n());
     let count: f64 = paths.iter().map(|path| path.states.ncols() as f64).sum();
     let mean = paths.iter().fold(DVector::zeros(n), |sum, path| {
         sum + path.states.column_sum()
@@ -38,10 +39,18 @@ pub(super) fn whitened(trial: &Trial, paths: &[Path]) -> Option<Trial> {
             entry / (deviations[i] * deviations[j])
         }
     });
-    trial.transformed(
-        &(DMatrix::from_diagonal(&deviations) * correlation.cholesky()?.l()),
-        &mean,
-    )
+    let basis = DMatrix::from_diagonal(&deviations) * correlation.cholesky()?.l();
+    let inverse = basis.clone().try_inverse()?;
+    let white = |path: &Path| Path {
+        states: &inverse * path.states.map_with_location(|i, _, x| x - mean[i]),
+        errors: path.errors.clone(),
+        missing: path.missing.clone(),
+    };
+    Some(Fit {
+        trial: trial.transformed(&basis, &mean)?,
+        paths: paths.iter().map(white).collect(),
+        ..fit.clone()
+    })
 }
 
 /// The trial in coordinates that are sorted by how much they show in the outputs, the most first. Its states must

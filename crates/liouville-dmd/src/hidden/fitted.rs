@@ -49,7 +49,7 @@ impl Fitted {
 
     /// The fit, with its states made white. A predictor is fitted for its disturbances, so it may get offsets.
     pub(super) fn new(problem: Problem, fit: &Fit, may_add_states: bool) -> Option<Self> {
-        let white = whitened(&fit.trial, &fit.paths)?;
+        let white = whitened(fit)?.trial;
         let mut trial = white.clone();
         if may_add_states && !trial.is_simulation() {
             trial = with_offsets(trial, problem);

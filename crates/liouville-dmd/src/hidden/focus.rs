@@ -9,7 +9,7 @@ use state_estimation::Window;
 
 use super::fitted::Fitted;
 use super::linear;
-use super::optimise::{Fit, Problem};
+use super::optimise::Fit;
 use super::race::Race;
 use super::stability::grows_faster;
 use super::trial::Timing;
@@ -34,8 +34,8 @@ impl Signs {
         }
         let orders = linear::orders(race, timings, false, Some(policy::ORDERS_FOR_ALL_TIMINGS))?;
         let signs = |predictor: &Fit| Self {
-            is_unstable: is_unstable(predictor, race.problem.windows),
-            has_feedback: has_feedback(predictor, race.problem),
+            is_unstable: is_unstable(predictor, windows),
+            has_feedback: has_feedback(predictor, windows),
         };
         Ok(linear::best(&orders.fits).map(signs).unwrap_or_default())
     }
@@ -88,11 +88,13 @@ pub(super) fn is_unstable(predictor: &Fit, windows: &[Window]) -> bool {
 }
 
 /// Whether the outputs help to predict an input beyond its own past, as they do if a controller sets it.
-fn has_feedback(predictor: &Fit, problem: Problem) -> bool {
-    problem.paths(&predictor.trial).is_some_and(|paths| {
-        let errors: Vec<_> = paths.into_iter().map(|path| path.errors).collect();
-        feedback_share(problem.windows, &errors) > policy::FEEDBACK_SHARE
-    })
+fn has_feedback(predictor: &Fit, windows: &[Window]) -> bool {
+    let errors: Vec<_> = predictor
+        .paths
+        .iter()
+        .map(|path| path.errors.clone())
+        .collect();
+    feedback_share(windows, &errors) > policy::FEEDBACK_SHARE
 }
 
 /// The largest share of what is new in an input that the past of some signals explains. They are given for each window.

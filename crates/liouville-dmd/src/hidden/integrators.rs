@@ -32,7 +32,7 @@ pub(super) fn integral(
         .as_ref()
         .filter(|fit| fit.trial.n() < policy::LOW_ORDERS)
     {
-        let trials = with_more_states(race, &fit.trial, 1).into_iter().collect();
+        let trials = with_more_states(race, fit, 1).into_iter().collect();
         match race.winner(trials, &policy::LINEAR_LAPS)? {
             // A second slow state would bring back the mix with the time.
             Some(richer)

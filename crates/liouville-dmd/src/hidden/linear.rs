@@ -41,7 +41,7 @@ impl Ladder {
                     with_mode(&constant(windows, &self.timing), windows, &paths, more == 2)
                 }
                 0 => None,
-                below => with_more_states(race, &self.fits[below - 1].trial, more),
+                below => with_more_states(race, &self.fits[below - 1], more),
             };
             trials.extend(grown);
         }
@@ -63,14 +63,9 @@ impl Ladder {
     }
 }
 
-/// The trial with one or two more states.
-pub(super) fn with_more_states(race: Race, trial: &Trial, more: usize) -> Option<Trial> {
-    with_mode(
-        trial,
-        race.problem.windows,
-        &race.problem.paths(trial)?,
-        more == 2,
-    )
+/// The fit's trial with one or two more states.
+pub(super) fn with_more_states(race: Race, fit: &Fit, more: usize) -> Option<Trial> {
+    with_mode(&fit.trial, race.problem.windows, &fit.paths, more == 2)
 }
 
 /// The lowest order that no higher one displaces.

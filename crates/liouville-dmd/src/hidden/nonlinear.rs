@@ -1,5 +1,7 @@
 //! Grows a linear model into a nonlinear one, for as long as the data supports more.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
 use super::Input;
@@ -65,16 +67,27 @@ impl Grower<'_> {
         let mut parents = parents.to_vec();
         let mut grown: Vec<Fit> = Vec::new();
         let mut idle = 0;
+        let mut old_parents: Vec<Fit> = Vec::new();
         for round in 0..policy::ROUNDS {
-            let trials = self.starts(&parents, round == 0);
+            // A start that draws no random number would only repeat itself from the same parent.
+            let is_new: Vec<bool> = parents
+                .iter()
+                .map(|parent| {
+                    !old_parents
+                        .iter()
+                        .any(|old| Arc::ptr_eq(&old.paths, &parent.paths))
+                })
+                .collect();
+            old_parents.extend_from_slice(&parents);
+            let starts = self.starts(&parents, &is_new, round == 0);
             // A fit that leaves only noise needs no long way through a valley to find the rest.
             let laps: &[usize] = match parents[0].leaves_only_noise() {
                 true => &policy::VARIANT_LAPS,
                 false => &policy::NONLINEAR_LAPS,
             };
             let (finalists, sharp) = rayon::join(
-                || self.race.run(trials, laps, policy::FINALISTS),
-                || self.sharply_shaped(&parents),
+                || self.race.run(starts, laps, policy::FINALISTS),
+                || self.sharply_shaped(&parents, &is_new),
             );
             let mut finalists: Vec<Fit> = finalists?
                 .into_par_iter()
@@ -113,7 +126,7 @@ impl Grower<'_> {
     }
 
     /// The starts of one round, as many as its share of the budget pays for.
-    fn starts(&mut self, parents: &[Fit], is_first: bool) -> Vec<Trial> {
+    fn starts(&mut self, parents: &[Fit], is_new: &[bool], is_first: bool) -> Vec<Fit> {
         let problem = self.race.problem;
         // White errors leave little to find, so each way to grow is tried only once.
         let share_of_budget = match (parents[0].leaves_only_noise(), is_first) {
@@ -121,21 +134,17 @@ impl Grower<'_> {
             (false, true) => policy::FIRST_ROUND_SHARE,
             (false, false) => policy::ROUND_SHARE,
         };
-        let white = |fit: &Fit| Some(problem.begin(fit.trial.clone())?.trial);
-        let parents: Vec<Trial> = parents.iter().filter_map(white).collect();
-        let mut trials = Vec::new();
-        for (place, parent) in parents.iter().enumerate() {
-            if self.may_change_order && !parent.is_linear() {
-                let more = (1..=2)
-                    .into_par_iter()
-                    .filter(|more| parent.n() + more <= super::MOST_STATES);
-                trials
-                    .par_extend(more.filter_map(|more| with_more_states(self.race, parent, more)));
-                if place == 0 && parent.form == Form::Free {
-                    trials.extend(self.truncations(parent).into_iter().flatten());
-                }
-            }
-        }
+        let white = |(place, fit): (usize, &Fit)| {
+            let white = problem.begin(fit.trial.clone())?;
+            let resized = match is_new[place] {
+                true => self.resized(&white, place == 0),
+                false => Vec::new(),
+            };
+            Some((white, self.race.begin(resized)))
+        };
+        let (parents, resized): (Vec<Fit>, Vec<Vec<Fit>>) =
+            parents.par_iter().enumerate().filter_map(white).unzip();
+        let mut starts = resized.concat();
 
         let cost =
             |trial: &Trial| problem.samples() as f64 * step_cost(trial) * policy::STEPS_PER_START;
@@ -144,41 +153,46 @@ impl Grower<'_> {
         let pairs = parents
             .iter()
             .flat_map(|parent| growths.iter().map(move |growth| (parent, growth)));
-        let pairs =
-            pairs.filter(|(parent, growth)| growth.suits(parent) && growth.is_allowed(self.inputs));
+        let pairs = pairs.filter(|(parent, growth)| {
+            growth.suits(&parent.trial) && growth.is_allowed(self.inputs)
+        });
         let each_once = pairs.clone().count().max(policy::LEAST_STARTS);
         for (count, (parent, growth)) in pairs.cycle().take(policy::MOST_STARTS).enumerate() {
             if share <= 0.0 && count >= each_once {
                 break;
             }
-            let trial = growth.apply(parent, &mut self.random);
+            let trial = growth.apply(&parent.trial, &mut self.random);
             share -= cost(&trial);
-            trials.push(trial);
+            // Its new parts do nothing yet, so it has its parent's paths.
+            starts.push(Fit {
+                trial,
+                ..parent.clone()
+            });
         }
-        trials.retain(|trial| {
+        starts.retain(|Fit { trial, .. }| {
             trial.parameters().len() * policy::SAMPLES_PER_PARAMETER
                 <= problem.samples() * trial.network.outputs()
         });
         // Large models can overdraw the budget many times over with one start of each kind.
         let mut paid = Vec::new();
-        for trial in trials {
+        for start in starts {
             if !is_first && self.budget <= -policy::OVERDRAFT * policy::SEARCH_BUDGET {
                 break;
             }
-            self.budget -= cost(&trial);
-            paid.push(trial);
+            self.budget -= cost(&start.trial);
+            paid.push(start);
         }
         paid
     }
 
     /// The best fit with a sharp shape in one input, if that gains clearly on the first parent's errors.
-    fn sharply_shaped(&self, parents: &[Fit]) -> Result<Option<Fit>> {
+    fn sharply_shaped(&self, parents: &[Fit], is_new: &[bool]) -> Result<Option<Fit>> {
         // Spare states can mimic a shape, so the parent with the fewest gets its chance too.
         let fewest = (0..parents.len()).min_by_key(|&place| parents[place].trial.n());
         let tried = parents
             .iter()
             .enumerate()
-            .filter(|&(place, _)| place == 0 || Some(place) == fewest);
+            .filter(|&(place, _)| is_new[place] && (place == 0 || Some(place) == fewest));
         let trials = tried.flat_map(|(_, parent)| {
             with_sharp_shapes(self.race.problem, &parent.trial, self.inputs)
         });
@@ -186,12 +200,26 @@ impl Grower<'_> {
         Ok(best.filter(|fit| fit.log_error() < parents[0].log_error() - policy::PROMISE_OF_SHAPE))
     }
 
-    /// The trial with fewer states. Those that mimicked the nonlinearity are spare once it is found.
-    fn truncations(&self, white: &Trial) -> Option<Vec<Trial>> {
-        let problem = self.race.problem;
-        let sorted = balanced(white, problem.windows, &problem.paths(white)?)?;
-        let fewer = (1..white.n()).take(policy::MOST_STATES_REMOVED);
-        Some(fewer.map(|fewer| sorted.with_fewer_states(fewer)).collect())
+    /// A nonlinear fit's trial with more states, and the best one's with fewer too. Those that mimicked the
+    /// nonlinearity are spare once it is found.
+    fn resized(&self, white: &Fit, is_best: bool) -> Vec<Trial> {
+        let trial = &white.trial;
+        if !self.may_change_order || trial.is_linear() {
+            return Vec::new();
+        }
+        let mut trials: Vec<Trial> = (1..=2)
+            .into_par_iter()
+            .filter(|more| trial.n() + more <= super::MOST_STATES)
+            .filter_map(|more| with_more_states(self.race, white, more))
+            .collect();
+        if is_best
+            && trial.form == Form::Free
+            && let Some(sorted) = balanced(trial, self.race.problem.windows, &white.paths)
+        {
+            let fewer = (1..trial.n()).take(policy::MOST_STATES_REMOVED);
+            trials.extend(fewer.map(|fewer| sorted.with_fewer_states(fewer)));
+        }
+        trials
     }
 }
 

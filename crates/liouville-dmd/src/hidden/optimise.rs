@@ -128,8 +128,8 @@ impl Problem<'_> {
     /// The trial in whitened coordinates and with enough substeps, ready to be improved.
     pub(super) fn begin(&self, mut trial: Trial) -> Option<Fit> {
         trial.substeps = trial.substeps.max(stable_substeps(&trial)?);
-        let paths = self.paths(&trial)?;
-        self.evaluate(whitened(&trial, &paths).unwrap_or(trial))
+        let fit = self.evaluate(trial)?;
+        Some(whitened(&fit).unwrap_or(fit))
     }
 
     /// Takes a step in all the parameters.

@@ -19,18 +19,22 @@ pub(super) struct Race<'a> {
 }
 
 impl Race<'_> {
+    /// The trials that do not diverge, ready to run.
+    pub(super) fn begin(&self, trials: Vec<Trial>) -> Vec<Fit> {
+        trials
+            .into_par_iter()
+            .filter_map(|trial| self.problem.begin(trial))
+            .collect()
+    }
+
     /// The finalists, scored and with the best first. Each lap has its steps, and keeps a third of the fits but at
     /// least `finalists`.
     pub(super) fn run(
         &self,
-        trials: Vec<Trial>,
+        mut fits: Vec<Fit>,
         laps: &[usize],
         finalists: usize,
     ) -> Result<Vec<Fit>> {
-        let mut fits: Vec<Fit> = trials
-            .into_par_iter()
-            .filter_map(|trial| self.problem.begin(trial))
-            .collect();
         for (lap, &steps) in laps.iter().enumerate() {
             if lap > 0 && fits.len() > finalists {
                 let count = fits.len().div_ceil(policy::SURVIVORS_ONE_IN).max(finalists);
@@ -78,7 +82,7 @@ impl Race<'_> {
 
     /// The best of a race.
     pub(super) fn winner(&self, trials: Vec<Trial>, laps: &[usize]) -> Result<Option<Fit>> {
-        Ok(self.run(trials, laps, 1)?.into_iter().next())
+        Ok(self.run(self.begin(trials), laps, 1)?.into_iter().next())
     }
 
     /// Takes up to so many steps with each fit. They take turns, so that three keep two threads busy to the end.

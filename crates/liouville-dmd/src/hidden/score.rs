@@ -74,7 +74,7 @@ impl Fit {
             .flatten()
             .map(|delay| (delay / policy::SHORT_DELAY).ln_1p())
             .sum();
-        let correlated_share = (1.0 - self.redundancy().recip()).max(0.0);
+        let correlated_share = 1.0 - self.redundancy().recip();
         self.credited_error()
             + (self.optimism.powf(optimism_weight) + self.warmup_loss - 1.0).ln()
             + policy::PARAMETER_PRICE * share

@@ -18,10 +18,10 @@ use crate::policy::hidden as policy;
 /// The fit takes each start from its whole window. So slow states that a warm-up cannot tell apart let it bend
 /// towards any slow error, which no fold shows.
 pub(super) fn warmup_loss(fit: &Fit, problem: Problem) -> Option<f64> {
-    let (trial, noise) = (whitened(&fit.trial, &fit.paths)?, Noise::of(&fit.paths));
+    let (Fit { trial, paths, .. }, noise) = (whitened(fit)?, Noise::of(&fit.paths));
     let errors = fit.errors();
     let (mut own, mut restarted) = (0.0, 0.0);
-    for (window, fitted) in problem.windows.iter().zip(problem.paths(&trial)?) {
+    for (window, fitted) in problem.windows.iter().zip(&*paths) {
         let warmup = policy::SCORED_WARMUP
             .max(trial.warmup())
             .min(window.len() / policy::RESTARTS);
