@@ -28,9 +28,9 @@ use rkhs_kernels::{AnyKernel, Kernel};
 
 use crate::dictionary::Knowledge;
 use crate::error::{check_ridge, setting};
-use crate::policy::hidden::MOST_RIVAL_LEVEL;
+use crate::policy::hidden::{HOPELESS_RIVAL, MOST_RIVAL_LEVEL};
 use crate::system::{Known, Layout, Predictor};
-use crate::{Columns, KernelFamily, Model, Result};
+use crate::{Columns, HeldBack, KernelFamily, Model, Result};
 
 /// The default estimator: accurate to the noise, linear in the data, and the same in any units.
 ///
@@ -398,6 +398,13 @@ impl Auto {
     /// Whether this fit is a rival that has become too stiff to be worth refining.
     fn gives_up_on(&self, predictor: &Predictor) -> bool {
         self.error_to_beat.is_some() && predictor.scheme.level() > MOST_RIVAL_LEVEL
+    }
+
+    /// Whether this fit is a rival whose held-back error is too large to make up in so many more stages.
+    fn is_hopeless(&self, held_back: &HeldBack, stages: i32) -> bool {
+        self.error_to_beat.is_some_and(|bar| {
+            measured::geometric_mean(&held_back.nrmse) > HOPELESS_RIVAL.powi(stages) * bar
+        })
     }
 
     /// Whether an input may act other than as it is logged.

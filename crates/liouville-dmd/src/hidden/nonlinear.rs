@@ -25,19 +25,21 @@ pub(super) fn grow(
     inputs: &[Input],
     may_change_order: bool,
 ) -> Result<(Vec<Fit>, Option<Fit>)> {
+    let budget = budget(linear.measurements());
     let mut grower = Grower {
         race,
         linear,
         inputs,
         may_change_order,
         random: Random(0),
-        budget: policy::SEARCH_BUDGET,
+        budget,
+        overdraft: policy::OVERDRAFT * budget,
         shaped: None,
     };
     let mut grown = grower.lineage(parents)?;
     // The first round may have taken a wrong turn, and a short log can afford to begin again.
     let is_coloured = grown.last().unwrap_or(linear).redundancy() > policy::WHITE_REDUNDANCY;
-    if is_coloured && grower.budget > policy::BUDGET_TO_BEGIN_AGAIN * policy::SEARCH_BUDGET {
+    if is_coloured && grower.budget > policy::BUDGET_TO_BEGIN_AGAIN * budget {
         grown.extend(grower.lineage(parents)?);
     }
     grown.retain(|fit| fit.score() < linear.score() - policy::NONLINEAR_MARGIN);
@@ -49,6 +51,12 @@ pub(super) fn grow(
     Ok((grown, grower.shaped))
 }
 
+/// The work of all the rounds on so many readings.
+fn budget(readings: usize) -> f64 {
+    let share = (readings as f64 / policy::SEARCH_SAMPLES as f64).min(1.0);
+    policy::LEAST_BUDGET + share * (policy::SEARCH_BUDGET - policy::LEAST_BUDGET)
+}
+
 struct Grower<'a> {
     race: Race<'a>,
     linear: &'a Fit,
@@ -57,6 +65,8 @@ struct Grower<'a> {
     random: Random,
     /// The work that is left.
     budget: f64,
+    /// How far below zero that may go.
+    overdraft: f64,
     shaped: Option<Fit>,
 }
 
@@ -110,7 +120,7 @@ impl Grower<'_> {
             let stands = |fit: &&Fit| displaces(fit, best) && problem.supports(fit, best);
             idle += 1;
             if let Some(fit) = finalists.iter().find(stands) {
-                if fit.score() < best.score() - policy::NONLINEAR_MARGIN {
+                if fit.score() < best.score() - policy::ROUND_GAIN {
                     idle = 0;
                 }
                 grown.push(fit.clone());
@@ -176,7 +186,7 @@ impl Grower<'_> {
         // Large models can overdraw the budget many times over with one start of each kind.
         let mut paid = Vec::new();
         for start in starts {
-            if !is_first && self.budget <= -policy::OVERDRAFT * policy::SEARCH_BUDGET {
+            if !is_first && self.budget <= -self.overdraft {
                 break;
             }
             self.budget -= cost(&start.trial);
@@ -265,7 +275,8 @@ fn growths(inputs: usize, is_first: bool) -> Vec<Growth> {
 pub(super) fn step_cost(trial: &Trial) -> f64 {
     let parameters = trial.parameters().len() as f64;
     let n = trial.n().next_power_of_two() as f64;
-    let integration = 700.0 + n * (n + 4.0) * parameters / 16.0;
-    trial.substeps as f64 * integration
+    let (per_sample, per_substep) = (450.0, 250.0 + n * (n + 4.0) * parameters / 16.0);
+    per_sample
+        + trial.substeps as f64 * per_substep
         + trial.network.outputs() as f64 * parameters * parameters / 40.0
 }

@@ -49,6 +49,7 @@ pub(super) fn polished(
         let is_best = best.as_ref().is_none_or(|best| fit.score() < best.score());
         if is_best
             && displaces(&fit, &linear)
+            && fit.optimism <= policy::MOST_OPTIMISM.max(linear.optimism)
             && fit.gains_on_noise(&linear)
             && is_tame(&fit, &linear, problem)
         {

@@ -9,6 +9,7 @@ use super::optimise::{Fit, Problem};
 use super::predict::path;
 use super::trial::{Form, Trial};
 use crate::policy::hidden as policy;
+use crate::random::Random;
 
 /// Whether it beats the linear model over the folds, and its free runs keep about as near to that one's as the data.
 /// One with a spurious equilibrium or oscillation strays much farther.
@@ -40,50 +41,152 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
     let is_no_looser = fit.optimism <= policy::SIMILAR_OPTIMISM * linear.optimism;
     let doubt = linear.optimism.powi(if is_no_looser { 2 } else { 1 });
 
-    // Each window's own inputs, backwards; and each one rotated by a different share of the window.
-    let backwards = |_: usize, k: usize, len: usize| len - 1 - k;
-    let rotated = |input: usize, k: usize, len: usize| (k + (input + 1) * len / (inputs + 1)) % len;
-    [
-        &backwards as &dyn Fn(usize, usize, usize) -> usize,
-        &rotated,
-    ]
-    .iter()
-    .all(|source| {
-        let distance = |(place, window): (usize, &Window)| {
-            let input = |j, k| {
-                window
-                    .run()
-                    .input(window.samples().start + source(j, k, window.len()))[j]
-            };
-            // Against measurements of zero, the errors are the outputs.
-            let zeros = DMatrix::zeros(own.network.outputs(), window.len());
-            let probe = Trajectory::new(
-                window.times().to_vec(),
-                zeros,
-                DMatrix::from_fn(inputs, window.len(), input),
-            )
-            .ok()?;
-            let outputs = |trial: &Trial| {
-                path(trial, &Window::whole(&probe), &trial.starts[place]).map(|path| path.errors)
-            };
-            let of_linear = outputs(&of_linear)?;
-            let data = window
-                .run()
-                .states()
-                .columns_range(window.samples())
-                .norm_squared();
-            let own = outputs(&own)?;
-            let is_wild =
-                |outputs: &DMatrix<f64>| outputs.norm_squared() > policy::WILD.powi(2) * data;
-            if is_wild(&of_linear) && !is_wild(&own) {
-                // It is the linear model that strays.
-                return Some(0.0);
-            }
-            // An integrator can take a probe far beyond the data, where the linear model errs more in proportion.
-            Some((own - &of_linear).norm_squared() / (of_linear.norm_squared() / data).max(1.0))
+    let responses = |probe: Probe| {
+        let of_window = |(place, window)| {
+            let inputs = probe.inputs(window, problem.samples());
+            Responses::new([&own, &of_linear], place, window, inputs)
         };
-        let distance: Option<f64> = problem.windows.iter().enumerate().map(distance).sum();
-        distance
-            .is_some_and(|distance| distance <= policy::PROBE_RATIO.powi(2) * linear_error * doubt)
-    })
+        let each = problem.windows.iter().enumerate().map(of_window);
+        each.collect::<Option<Vec<_>>>()
+    };
+    let stays_near = |all: Vec<Responses>| {
+        all.iter().map(Responses::distance).sum::<f64>()
+            <= policy::PROBE_RATIO.powi(2) * linear_error * doubt
+    };
+    let stays_in_range = |all: Vec<Responses>| !all.iter().any(Responses::runs_away);
+    responses(Probe::Backwards).is_some_and(stays_near)
+        && responses(Probe::Rotated).is_some_and(stays_near)
+        && (problem.samples() >= policy::PROBE_SAMPLES
+            || responses(Probe::Medley).is_some_and(stays_in_range))
+}
+
+/// A way to make fresh inputs of a window's own.
+#[derive(Clone, Copy)]
+enum Probe {
+    Backwards,
+    /// Each by a different share of the window.
+    Rotated,
+    /// Random stretches of all together, for longer than a short log, in which a slow runaway has no time to show.
+    Medley,
+}
+
+impl Probe {
+    /// The inputs for one of some windows that have so many samples in all.
+    fn inputs(self, window: &Window, samples: usize) -> DMatrix<f64> {
+        let (inputs, len) = (window.run().input_count(), window.len());
+        let logged = window.run().inputs().columns_range(window.samples());
+        match self {
+            Self::Backwards => DMatrix::from_fn(inputs, len, |j, k| logged[(j, len - 1 - k)]),
+            Self::Rotated => DMatrix::from_fn(inputs, len, |j, k| {
+                logged[(j, (k + (j + 1) * len / (inputs + 1)) % len)]
+            }),
+            Self::Medley => {
+                let mut random = Random(window.samples().start as u64);
+                let stretch = len.div_ceil(policy::FOLDS);
+                let places: Vec<usize> = std::iter::repeat_with(|| random.below(len - stretch + 1))
+                    .flat_map(|first| first..first + stretch)
+                    .take(len * policy::PROBE_SAMPLES / samples)
+                    .collect();
+                logged.select_columns(&places)
+            }
+        }
+    }
+}
+
+/// The outputs of a model and of the linear one under the same inputs.
+struct Responses {
+    own: DMatrix<f64>,
+    linear: DMatrix<f64>,
+    /// The sum of the squares of as many readings.
+    data: f64,
+}
+
+impl Responses {
+    /// Each model begins at its start for the window in this `place`. `None` if one diverges.
+    fn new(
+        [own, linear]: [&Trial; 2],
+        place: usize,
+        window: &Window,
+        inputs: DMatrix<f64>,
+    ) -> Option<Self> {
+        let len = inputs.ncols();
+        let steps = window.times().windows(2).map(|t| t[1] - t[0]).cycle();
+        let times = steps.scan(0.0, |time, step| {
+            Some(std::mem::replace(time, *time + step))
+        });
+        // Against measurements of zero, the errors are the outputs.
+        let zeros = DMatrix::zeros(own.network.outputs(), len);
+        let probe = Trajectory::new(times.take(len).collect(), zeros, inputs).ok()?;
+        let outputs =
+            |trial: &Trial| Some(path(trial, &Window::whole(&probe), &trial.starts[place])?.errors);
+        let readings = window.run().states().columns_range(window.samples());
+        Some(Self {
+            own: outputs(own)?,
+            linear: outputs(linear)?,
+            data: readings.norm_squared() * len as f64 / window.len() as f64,
+        })
+    }
+
+    /// The sum of the squares between them, unless it is the linear model that strays.
+    fn distance(&self) -> f64 {
+        if is_wild(&self.linear, self.data) && !is_wild(&self.own, self.data) {
+            return 0.0;
+        }
+        // An integrator can take a probe far beyond the data, where the linear model errs more in proportion.
+        (&self.own - &self.linear).norm_squared()
+            / (self.linear.norm_squared() / self.data).max(1.0)
+    }
+
+    /// Whether the model goes far beyond both the data and the linear one.
+    fn runs_away(&self) -> bool {
+        is_wild(&self.own, self.data.max(self.linear.norm_squared()))
+    }
+}
+
+fn is_wild(outputs: &DMatrix<f64>, usual_squares: f64) -> bool {
+    outputs.norm_squared() > policy::WILD.powi(2) * usual_squares
+}
+
+#[cfg(test)]
+mod tests {
+    use occupation::Hold;
+
+    use super::*;
+    use crate::hidden::trial::Timing;
+
+    /// ẋ = u − x, beside a state that creeps at this rate. The sensor reads their sum.
+    fn creeping(rate: f64) -> Trial {
+        let timing = Timing {
+            hold: Hold::Zero,
+            delays: vec![None],
+            is_fixed: false,
+        };
+        let rows = [
+            [-1.0, 0.0, 0.0, 1.0],
+            [0.0, 0.0, rate, 0.0],
+            [1.0, 1.0, 0.0, 0.0],
+        ];
+        Trial::linear(
+            2,
+            DMatrix::from_row_slice(3, 4, rows.as_flattened()),
+            &timing,
+            1,
+        )
+    }
+
+    #[test]
+    fn a_runaway_that_is_too_slow_to_show_in_a_short_log_is_not_tame() {
+        let mut random = Random(1);
+        let mut signal = || DMatrix::from_fn(1, 200, |_, _| random.next());
+        let run = Trajectory::new((0..200).map(f64::from).collect(), signal(), signal()).unwrap();
+        let problem = Problem {
+            windows: &[Window::whole(&run)],
+            most_growth: 0.0,
+            share: 1.0,
+        };
+        let fit = |rate| problem.evaluate(creeping(rate)).unwrap();
+        // The readings are within ±1. Over the log these creep by 0.01 and 0.2, and over the long probe by 0.15 and 3.
+        assert!(is_tame(&fit(5e-5), &fit(0.0), problem));
+        assert!(!is_tame(&fit(1e-3), &fit(0.0), problem));
+    }
 }

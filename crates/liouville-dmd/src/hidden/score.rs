@@ -26,7 +26,8 @@ impl Fit {
     /// Whether its gain on the linear fit is more than coloured noise would give. A short log has few independent errors, and
     /// units can follow their slow course, but not what is new in each.
     pub(super) fn gains_on_noise(&self, linear: &Self) -> bool {
-        self.score() < linear.score() - policy::GAIN_BEYOND_NOISE
+        let by_chance = self.extra_freedom(linear).max(0.0) / linear.independent_errors();
+        self.score() < linear.score() - policy::GAIN_BEYOND_NOISE - by_chance
             || self.passes_schwarz(linear, Self::log_innovation)
     }
 
@@ -44,16 +45,23 @@ impl Fit {
     }
 
     fn passes_schwarz(&self, simpler: &Self, log_variance: fn(&Self) -> f64) -> bool {
+        let (count, extra) = (self.measurements() as f64, self.extra_freedom(simpler));
+        extra < 0.0 || count * (log_variance(simpler) - log_variance(self)) > count.ln() * extra
+    }
+
+    /// How many more degrees of freedom it has than another fit.
+    fn extra_freedom(&self, other: &Self) -> f64 {
         // A change of coordinates takes up n (n + 1) of the parameters.
         let freedom = |trial: &Trial| {
             (trial.parameters().len() + trial.n() * trial.starts.len()) as f64
                 - (trial.n() * (trial.n() + 1)) as f64
         };
-        let (count, extra) = (
-            self.measurements() as f64,
-            freedom(&self.trial) - freedom(&simpler.trial),
-        );
-        extra < 0.0 || count * (log_variance(simpler) - log_variance(self)) > count.ln() * extra
+        freedom(&self.trial) - freedom(&other.trial)
+    }
+
+    /// How many independent errors its own are worth.
+    fn independent_errors(&self) -> f64 {
+        self.measurements() as f64 / self.redundancy().min(policy::MOST_REDUNDANCY)
     }
 
     /// What candidates are ranked by: the cross-validated log error, and a price for what it overlooks.
@@ -138,10 +146,9 @@ impl Problem<'_> {
     /// Akaike's rule. The optimism alone is too rough, as the best of many starts may owe its place to a low one.
     pub(super) fn supports(&self, fit: &Fit, other: &Fit) -> bool {
         let extra = fit.trial.parameters().len() as f64 - other.trial.parameters().len() as f64;
-        let independent = fit.measurements() as f64 / fit.redundancy().min(policy::MOST_REDUNDANCY);
         extra < 0.0
             || other.credited_error() - fit.credited_error()
-                > 2.0 * self.exposure() * extra / independent
+                > 2.0 * self.exposure() * extra / fit.independent_errors()
     }
 
     /// What leaving each fold out adds to its errors, over a fold's mean share of the cost.
@@ -184,5 +191,61 @@ impl Problem<'_> {
             rises.push(rise * policy::FOLDS as f64 / cost);
         }
         Some(rises)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::DMatrix;
+    use occupation::Hold;
+
+    use super::*;
+    use crate::hidden::predict::Path;
+    use crate::hidden::race::displaces;
+    use crate::hidden::start::Growth;
+    use crate::hidden::trial::{Role, Timing};
+    use crate::least_squares::evidence::tests::white_noise;
+    use crate::random::Random;
+
+    fn blank(n: usize) -> Trial {
+        let timing = Timing {
+            hold: Hold::Zero,
+            delays: vec![None],
+            is_fixed: false,
+        };
+        Trial::linear(n, DMatrix::zeros(n + 1, n + 2), &timing, 1)
+    }
+
+    /// A fit whose errors are always the same noise, times a `size` and through a lag with this `pole`.
+    fn fit(trial: Trial, samples: usize, size: f64, pole: f64) -> Fit {
+        let (mut noise, mut error) = (white_noise(1), 0.0);
+        let errors = DMatrix::from_fn(1, samples, |_, _| {
+            error = pole * error + size * noise();
+            error
+        });
+        Fit::new(trial, vec![Path::of_errors(errors)])
+    }
+
+    #[test]
+    fn a_state_must_gain_more_on_correlated_errors_than_on_white_ones() {
+        let earns_its_place = |size, pole| {
+            displaces(
+                &fit(blank(3), 5000, size, pole),
+                &fit(blank(2), 5000, 1.0, pole),
+            )
+        };
+        assert!(earns_its_place(0.98, 0.0));
+        assert!(!earns_its_place(0.98, 0.9));
+        assert!(earns_its_place(0.9, 0.9));
+    }
+
+    #[test]
+    fn following_the_slow_part_of_the_errors_proves_less_in_a_short_log() {
+        let curved = Growth::Units(Role::Both, 2).apply(&blank(2), &mut Random(0));
+        let counts = |samples| {
+            fit(curved.clone(), samples, 1.0, 0.7).gains_on_noise(&fit(blank(2), samples, 1.0, 0.9))
+        };
+        assert!(counts(20_000));
+        assert!(!counts(400));
     }
 }

@@ -4,9 +4,10 @@ use nalgebra::{DMatrix, DVector};
 use occupation::{Hold, Trajectory};
 use state_estimation::Window;
 
-use super::coordinates::balanced;
+use super::coordinates::{balanced, whitened};
 use super::loss::Loss;
 use super::normal::{Normal, Weights};
+use super::optimise::Fit;
 use super::predict::{Guide, Jacobian, differentiate, guided_path, path};
 use super::stability::kept_stable;
 use super::start::Growth;
@@ -301,6 +302,22 @@ fn other_coordinates_predict_the_same() {
             .errors
     };
     assert!((errors(&trial) - errors(&other)).norm() < 1e-9);
+}
+
+#[test]
+fn a_whitened_fit_keeps_the_path_of_its_trial() {
+    let (trial, run) = (trial(3, Hold::Linear, false), run(0.0));
+    let path_of = |trial: &Trial| path(trial, &Window::whole(&run), &trial.starts[0]).unwrap();
+    let white = whitened(&Fit::new(trial.clone(), vec![path_of(&trial)])).unwrap();
+    let states = path_of(&white.trial).states;
+    assert!((&states - &white.paths[0].states).norm() < 1e-7);
+    assert!(states.column_mean().norm() < 1e-7);
+    assert!(
+        states
+            .column_variance()
+            .iter()
+            .all(|v| (v - 1.0).abs() < 0.05)
+    );
 }
 
 #[test]

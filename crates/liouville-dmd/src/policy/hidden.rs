@@ -152,7 +152,7 @@ pub(crate) const WORST_FOLD: f64 = 5.0;
 /// Against the linear model, a fold counts as at most this many times that one's mean square error. So a nonlinear
 /// model may fail in one fold, if it has under half the error in the others.
 pub(crate) const FAILED_FOLD: f64 = 6.5;
-/// A linear fit with more optimism than this has several such folds, and so is not pinned down by the data.
+/// A fit with more optimism than this has several such folds, and so is not pinned down by the data.
 pub(crate) const MOST_OPTIMISM: f64 = 8.0;
 /// A finalist is restarted at so many points of each window, from a warm-up of at least so many samples.
 pub(crate) const RESTARTS: usize = 3;
@@ -189,10 +189,13 @@ pub(crate) const SURE_GAP: f64 = 0.5;
 pub(crate) const RICHER_MARGIN: f64 = 0.01;
 /// What a nonlinear one must gain on the linear one, which extrapolates more safely.
 pub(crate) const NONLINEAR_MARGIN: f64 = 0.05;
-/// One that halves its mean square error has found more than noise, however coloured.
+/// One that halves its mean square error, beyond what its parameters gain by chance, has found more than noise, however
+/// coloured.
 pub(crate) const GAIN_BEYOND_NOISE: f64 = std::f64::consts::LN_2;
 /// On fresh inputs, a nonlinear model may be this many times as far from the linear one as the data is.
 pub(crate) const PROBE_RATIO: f64 = 3.0;
+/// A shorter log's model is also probed for this long, since it will be asked for longer runs than it has seen.
+pub(crate) const PROBE_SAMPLES: usize = 3000;
 
 /// Optimism is itself a rough estimate, so values within this ratio are alike.
 pub(crate) const SIMILAR_OPTIMISM: f64 = 1.5;
@@ -223,9 +226,11 @@ pub(crate) const OTHER_ORDERS: usize = 3;
 pub(crate) const LOW_ORDERS: usize = 3;
 /// The fits that the next round grows from.
 pub(crate) const FINALISTS: usize = 3;
-/// Rounds stop after this many, or after [`IDLE_ROUNDS`] that each gain less than [`NONLINEAR_MARGIN`].
+/// Rounds stop after this many, or after [`IDLE_ROUNDS`] that each gain less than [`ROUND_GAIN`].
 pub(crate) const ROUNDS: usize = 8;
 pub(crate) const IDLE_ROUNDS: usize = 2;
+/// A twentieth of the error. The best of a round's starts gains about that by luck.
+pub(crate) const ROUND_GAIN: f64 = 0.1;
 /// Growth begins again from the linear fits if this share of the budget is left.
 pub(crate) const BUDGET_TO_BEGIN_AGAIN: f64 = 0.6;
 /// The best fits of all the rounds that are tried on more data.
@@ -247,6 +252,8 @@ pub(crate) const LEAST_STARTS: usize = 4;
 /// The work of all the rounds and of the last fit, in nominal nanoseconds.
 pub(crate) const SEARCH_BUDGET: f64 = 11e9;
 pub(crate) const POLISH_BUDGET: f64 = 4e9;
+/// The rounds on fewer readings than [`SEARCH_SAMPLES`] get less, down to this. More would mostly find luckier fits of the noise.
+pub(crate) const LEAST_BUDGET: f64 = 3e9;
 /// The share of the search's budget by which its last round may exceed it, so that most kinds of start get a try.
 pub(crate) const OVERDRAFT: f64 = 0.4;
 /// A round's share of what is left. The first also chooses among orders.
@@ -323,7 +330,8 @@ pub(crate) const UNSTABLE_HORIZON: usize = 50;
 /// A rival gets input shapes if a hidden model's strays from a straight line by this share of its span. Less only trims
 /// some other fault, and that rival is by far the costliest.
 pub(crate) const VISIBLE_SHAPE: f64 = 0.01;
-/// A rival is given up if its error is this many times too large, on a part of a long log or once it has its shapes.
+/// A rival is given up if it would have to gain more than this factor from each stage that is left: the whole of a long
+/// log, its shapes, or a longer horizon.
 pub(crate) const HOPELESS_RIVAL: f64 = 4.0;
 /// The samples in that part.
 pub(crate) const SCREENING_SAMPLES: usize = 3000;

@@ -213,6 +213,8 @@ pub(crate) mod input_map {
     pub(crate) const ROUNDS: usize = 5;
     /// A rival is judged after this many: one to find a shape, and one for the terms that mimicked it to go.
     pub(crate) const ROUNDS_TO_CATCH_UP: usize = 2;
+    /// One that is behind stops after a round that gains less than this factor, as the first rounds gain the most.
+    pub(crate) const RIVAL_PACE: f64 = 1.1;
     /// A map has few numbers, so this many samples fix it, in windows that suit threads.
     pub(crate) const SAMPLES: usize = 8000;
     pub(crate) const WINDOW: usize = 1000;

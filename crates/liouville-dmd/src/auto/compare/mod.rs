@@ -64,6 +64,7 @@ impl Tested {
 }
 
 pub(super) struct Comparison<'a> {
+    settings: &'a Auto,
     refiner: Refiner<'a>,
     split: &'a Split<'a>,
     test: HeldBackTest<'a>,
@@ -82,6 +83,7 @@ impl<'a> Comparison<'a> {
             data.dictionary.layout().angles(),
         );
         Self {
+            settings,
             refiner: Refiner::new(settings, data),
             split,
             test,
@@ -173,6 +175,11 @@ impl<'a> Comparison<'a> {
         let mut last = best.clone();
         let mut usual_step = one_step(&best)?;
         for (place, horizon) in horizons(likeliest, longest).enumerate() {
+            // The first longer horizon gains the most.
+            let stages = if place == 0 { 2 } else { 1 };
+            if self.settings.is_hopeless(&best.error.whole_windows, stages) {
+                break;
+            }
             let effort = usual(Some(horizon), Stage::LENGTHEN_HORIZON);
             let Some(next) = self.refined(&last.candidate, training, effort)? else {
                 break;

@@ -15,11 +15,11 @@ use super::{Auto, Delays, measured, stages};
 use crate::error::setting;
 use crate::hidden::{MOST_STATES, Units};
 use crate::model::Core;
-use crate::policy::hidden::{HOPELESS_RIVAL, LONGEST_WINDOW, RUN_PER_DELAY};
+use crate::policy::hidden::{LONGEST_WINDOW, RUN_PER_DELAY};
 use crate::policy::input_map as policy;
 use crate::signals::{total_samples, with_inputs};
 use crate::system::{InputMap, Scaling};
-use crate::{Error, KernelFamily, Model, Result};
+use crate::{Error, HeldBack, KernelFamily, Model, Result};
 
 pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     let cleaned = prepare::clean(settings, runs)?;
@@ -36,16 +36,19 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     } else {
         0
     };
+    let mut before = None;
     for round in 0..rounds {
         let model = fit_under(&quiet, runs, &map)?;
         let Core::Measured(predictor) = &model.core else {
             break;
         };
+        let held_back = model.summary.held_back.as_ref();
         if settings.gives_up_on(predictor)
-            || round >= policy::ROUNDS_TO_CATCH_UP && is_hopeless(settings, &model)
+            || held_back.is_some_and(|now| falls_behind(settings, round, before.as_ref(), now))
         {
             return Ok(model);
         }
+        before = held_back.cloned();
         let refiner = Refiner::new(&quiet, &cleaned.data.runs, predictor)?;
         let (better, is_settled) = shapes::improved(&refiner, predictor, &cleaned.data.runs)?;
         map = better;
@@ -56,10 +59,12 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     fit_under(settings, runs, &map)
 }
 
-/// Whether the model is a rival that errs far more than the one to beat, even in its short held-back runs.
-fn is_hopeless(settings: &Auto, model: &Model) -> bool {
-    let pair = settings.error_to_beat.zip(model.summary.held_back.as_ref());
-    pair.is_some_and(|(bar, own)| measured::geometric_mean(&own.nrmse) > HOPELESS_RIVAL * bar)
+/// Whether the fit is a rival that will not catch up: it is far behind, or behind and no nearer than in the round `before`.
+fn falls_behind(settings: &Auto, round: usize, before: Option<&HeldBack>, now: &HeldBack) -> bool {
+    let error = |held_back: &HeldBack| measured::geometric_mean(&held_back.nrmse);
+    let has_stalled = before.is_some_and(|before| policy::RIVAL_PACE * error(now) > error(before));
+    has_stalled && settings.is_hopeless(now, 0)
+        || round >= policy::ROUNDS_TO_CATCH_UP && settings.is_hopeless(now, 1)
 }
 
 /// The user's delays, or those of the best linear model, and no shapes yet.
@@ -170,4 +175,32 @@ fn fit_under(settings: &Auto, runs: &[Trajectory], map: &InputMap) -> Result<Mod
     model.summary.samples = total_samples(runs);
     model.coverage = model.coverage.with_inputs_of(runs);
     Ok(model)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rival_goes_on_while_it_may_catch_up() {
+        let held_back = |error: f64| HeldBack {
+            horizon: 100,
+            nrmse: vec![error],
+            linear_nrmse: Vec::new(),
+            default_nrmse: Vec::new(),
+        };
+        let stops = |error_to_beat, round, [before, now]: [f64; 2]| {
+            let settings = Auto {
+                error_to_beat,
+                ..Auto::new()
+            };
+            falls_behind(&settings, round, Some(&held_back(before)), &held_back(now))
+        };
+        assert!(stops(Some(0.1), 1, [0.2, 0.195]));
+        assert!(!stops(Some(0.1), 1, [0.2, 0.15]));
+        assert!(!stops(Some(0.1), 1, [0.09, 0.09]));
+        assert!(!stops(Some(0.1), 1, [0.9, 0.5]));
+        assert!(stops(Some(0.1), 2, [0.9, 0.5]));
+        assert!(!stops(None, 2, [0.9, 0.9]));
+    }
 }

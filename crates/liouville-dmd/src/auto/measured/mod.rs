@@ -144,7 +144,7 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
         )
     };
 
-    let mut best = models.len() - 1;
+    let best = models.len() - 1;
     let longest = data.iter().map(Trajectory::samples).max().unwrap_or(1);
     let mut horizon = longest.min(policy::JUDGED_SAMPLES);
     let mut nrmse = error(best, horizon);
@@ -161,7 +161,9 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
         error(0, horizon)
     };
     if geometric_mean(&nrmse) > policy::WORSE_THAN_LINEAR * geometric_mean(&linear_nrmse) {
-        (best, nrmse) = (0, linear_nrmse.clone());
+        // The nonlinear model may have been the reason to fit simulations or predictors, so that choice is made again.
+        let linear = settings.clone().kernel_family(KernelFamily::Linear);
+        return choose(&linear, cleaned, scale, units);
     }
     let linear_states = models[0].1.trial.n();
     let (model, fitted) = models.swap_remove(best);
