@@ -24,8 +24,8 @@ from systems import Array
 
 Log = tuple[Array, Array]
 
-# jax-sysid's time grows with the rows, so it gets at most this many of each run.
-PEER_ROWS = 10_000
+# jax-sysid's time grows with the rows, so it gets at most this many of each run, as many as scldmd fits.
+PEER_ROWS = 40_000
 
 # The factor to the unit that is shown, that unit, the states that jax-sysid is given, and the best published
 # RMSE on the same split.

@@ -25,7 +25,8 @@ pub(super) fn grow(
     inputs: &[Input],
     may_change_order: bool,
 ) -> Result<(Vec<Fit>, Option<Fit>)> {
-    let budget = budget(linear.measurements());
+    let budget = (policy::BUDGET_PER_READING * linear.measurements() as f64)
+        .clamp(policy::LEAST_BUDGET, policy::SEARCH_BUDGET);
     let mut grower = Grower {
         race,
         linear,
@@ -49,12 +50,6 @@ pub(super) fn grow(
     grown.retain(|fit| fit.score() < best + policy::HOPELESS_GAP);
     grown.reverse();
     Ok((grown, grower.shaped))
-}
-
-/// The work of all the rounds on so many readings.
-fn budget(readings: usize) -> f64 {
-    let share = (readings as f64 / policy::SEARCH_SAMPLES as f64).min(1.0);
-    policy::LEAST_BUDGET + share * (policy::SEARCH_BUDGET - policy::LEAST_BUDGET)
 }
 
 struct Grower<'a> {

@@ -252,7 +252,8 @@ pub(crate) const LEAST_STARTS: usize = 4;
 /// The work of all the rounds and of the last fit, in nominal nanoseconds.
 pub(crate) const SEARCH_BUDGET: f64 = 11e9;
 pub(crate) const POLISH_BUDGET: f64 = 4e9;
-/// The rounds on fewer readings than [`SEARCH_SAMPLES`] get less, down to this. More would mostly find luckier fits of the noise.
+/// The rounds on a short log get less, since more would mostly find luckier fits of its noise.
+pub(crate) const BUDGET_PER_READING: f64 = 4e6;
 pub(crate) const LEAST_BUDGET: f64 = 3e9;
 /// The share of the search's budget by which its last round may exceed it, so that most kinds of start get a try.
 pub(crate) const OVERDRAFT: f64 = 0.4;

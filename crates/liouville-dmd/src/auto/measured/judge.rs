@@ -59,24 +59,26 @@ impl<'a> Judge<'a> {
             .collect()
     }
 
-    /// Whether the model blows up under inputs that it was not fitted to: each piece's own, backwards.
-    pub(super) fn diverges(&self, model: &Model, horizon: usize) -> bool {
-        let backwards = |piece: &Trajectory| {
-            let last = piece.samples() - 1;
-            let inputs = piece.inputs().map_with_location(|j, k, u| {
-                if k < self.warmup {
-                    u
-                } else {
-                    piece.input(last + self.warmup - k)[j]
-                }
-            });
+    /// Whether the model blows up under inputs that it was not fitted to: each piece's own, backwards. If the plant
+    /// `settles`, the model must also bear a step to each input's least and greatest value.
+    pub(super) fn diverges(&self, model: &Model, horizon: usize, settles: bool) -> bool {
+        let after_warmup = |piece: &Trajectory, input: &dyn Fn(usize, usize) -> f64| {
+            let inputs = piece
+                .inputs()
+                .map_with_location(|j, k, u| if k < self.warmup { u } else { input(j, k) });
             with_inputs(piece, inputs).ok()
         };
-        let probes: Vec<_> = self
-            .pieces(self.warmup + horizon, policy::JUDGED_SAMPLES)
-            .iter()
-            .filter_map(backwards)
-            .collect();
+        let pieces = self.pieces(self.warmup + horizon, policy::JUDGED_SAMPLES);
+        let backwards = |piece: &Trajectory| {
+            after_warmup(piece, &|j, k| {
+                piece.input(piece.samples() - 1 + self.warmup - k)[j]
+            })
+        };
+        let mut probes: Vec<_> = pieces.iter().filter_map(backwards).collect();
+        if let Some(piece) = pieces.first().filter(|_| settles) {
+            let steps = extreme_inputs(&pieces).into_iter();
+            probes.extend(steps.filter_map(|held| after_warmup(piece, &|j, _| held[j])));
+        }
         !model
             .validator()
             .warmup(self.warmup)
@@ -103,6 +105,22 @@ impl<'a> Judge<'a> {
     }
 }
 
+/// The inputs at the samples where one of them is least or greatest.
+fn extreme_inputs(runs: &[Trajectory]) -> Vec<&[f64]> {
+    let samples = || {
+        runs.iter()
+            .flat_map(|run| (0..run.samples()).map(|k| run.input(k)))
+    };
+    let of_input = |j: usize| {
+        let order = |a: &&[f64], b: &&[f64]| a[j].total_cmp(&b[j]);
+        [samples().min_by(order), samples().max_by(order)]
+    };
+    (0..runs[0].input_count())
+        .flat_map(of_input)
+        .flatten()
+        .collect()
+}
+
 pub(in crate::auto) fn geometric_mean(errors: &[f64]) -> f64 {
     (errors
         .iter()
@@ -110,4 +128,36 @@ pub(in crate::auto) fn geometric_mean(errors: &[f64]) -> f64 {
         .sum::<f64>()
         / errors.len() as f64)
         .exp()
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::DMatrix;
+
+    use super::*;
+    use crate::Auto;
+    use crate::random::Random;
+
+    /// Whether the model of ẋ = u − x + `bend` x² diverges, without the steps to the extremes and with them. Its log has
+    /// a new input within ±2 at each sample.
+    fn diverges(bend: f64) -> [bool; 2] {
+        let (mut random, mut x) = (Random(1), 0.0);
+        let inputs = DMatrix::from_fn(1, 400, |_, _| 2.0 * random.next());
+        let states = inputs.map(|u| {
+            let before = x;
+            (0..1000).for_each(|_| x += 2e-4 * (u - x + bend * x * x));
+            before
+        });
+        let times = (0..400).map(|k| 0.2 * f64::from(k)).collect();
+        let runs = [Trajectory::new(times, states, inputs).unwrap()];
+        let (model, units) = (Auto::new().fit(&runs).unwrap(), Units::of(&runs).unwrap());
+        [false, true].map(|settles| Judge::new(&runs, &units, 2).diverges(&model, 400, settles))
+    }
+
+    #[test]
+    fn a_held_input_shows_a_runaway_that_the_logged_ones_are_too_brief_for() {
+        // There is no equilibrium once u exceeds 1 / (4 bend).
+        assert_eq!(diverges(0.1), [false, false]);
+        assert_eq!(diverges(0.2), [false, true]);
+    }
 }
