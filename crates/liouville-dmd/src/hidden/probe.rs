@@ -53,7 +53,14 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
         all.iter().map(Responses::distance).sum::<f64>()
             <= policy::PROBE_RATIO.powi(2) * linear_error * doubt
     };
-    let stays_in_range = |all: Vec<Responses>| !all.iter().any(Responses::runs_away);
+    // Some runs are quiet, so their sizes are pooled.
+    let stays_in_range = |all: Vec<Responses>| {
+        let own: f64 = all.iter().map(|one| one.own.norm_squared()).sum();
+        let usual = all
+            .iter()
+            .map(|one| one.data.max(one.linear.norm_squared()));
+        own <= policy::WILD.powi(2) * usual.sum::<f64>()
+    };
     responses(Probe::Backwards).is_some_and(stays_near)
         && responses(Probe::Rotated).is_some_and(stays_near)
         && (problem.samples() >= policy::PROBE_SAMPLES
@@ -129,22 +136,15 @@ impl Responses {
 
     /// The sum of the squares between them, unless it is the linear model that strays.
     fn distance(&self) -> f64 {
-        if is_wild(&self.linear, self.data) && !is_wild(&self.own, self.data) {
+        let is_wild =
+            |outputs: &DMatrix<f64>| outputs.norm_squared() > policy::WILD.powi(2) * self.data;
+        if is_wild(&self.linear) && !is_wild(&self.own) {
             return 0.0;
         }
         // An integrator can take a probe far beyond the data, where the linear model errs more in proportion.
         (&self.own - &self.linear).norm_squared()
             / (self.linear.norm_squared() / self.data).max(1.0)
     }
-
-    /// Whether the model goes far beyond both the data and the linear one.
-    fn runs_away(&self) -> bool {
-        is_wild(&self.own, self.data.max(self.linear.norm_squared()))
-    }
-}
-
-fn is_wild(outputs: &DMatrix<f64>, usual_squares: f64) -> bool {
-    outputs.norm_squared() > policy::WILD.powi(2) * usual_squares
 }
 
 #[cfg(test)]
