@@ -239,6 +239,8 @@ fn next_parents(
         // None stands yet, but a further state or unit may show what the closest fits are worth.
         finalists.retain(|fit| fit.log_error() < linear.log_error() - policy::PROMISING_GAIN);
         finalists.truncate(policy::FINALISTS - 1);
+        // The laps do not see what a warm-up loses, so starts from a parent that fails by it crowd out the others.
+        parents.sort_by_key(|parent| parent.warmup_loss > policy::MOST_OPTIMISM);
         parents.truncate(policy::FINALISTS - 1);
         finalists.append(&mut parents);
         return finalists;

@@ -338,6 +338,9 @@ pub(crate) const HOPELESS_RIVAL: f64 = 4.0;
 pub(crate) const SCREENING_SAMPLES: usize = 3000;
 /// A rival that needs a finer scheme than two steps of order 8 is bending stiff terms to a plant that it cannot hold.
 pub(crate) const MOST_RIVAL_LEVEL: u8 = 3;
+/// A rival has run away if its outputs are this many standard deviations off. A lag that settles within the log stays below
+/// a tenth of that, even after a step to the extreme of a white input.
+pub(crate) const RUNAWAY: f64 = 1000.0;
 /// Each round tries a fit without its weakest states, so one that leaves only noise has at most this many spare.
 pub(crate) const MIMICKING_STATES: usize = 2;
 /// Enough samples and enough free runs to compare models.

@@ -79,11 +79,12 @@ impl<'a> Judge<'a> {
             let steps = extreme_inputs(&pieces).into_iter();
             probes.extend(steps.filter_map(|held| after_warmup(piece, &|j, _| held[j])));
         }
-        !model
-            .validator()
-            .warmup(self.warmup)
-            .validate(&probes)
-            .is_ok_and(|validation| validation.stops().is_empty())
+        let Ok(found) = model.validator().warmup(self.warmup).validate(&probes) else {
+            return true;
+        };
+        let stays_in_range = (found.scores().iter().zip(&self.units.outputs))
+            .all(|(score, span)| score.rmse <= policy::RUNAWAY * span.scale);
+        !found.stops().is_empty() || settles && !stays_in_range
     }
 
     /// Pieces of up to `len` samples that are spread over the runs, with about `samples` in all.
