@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 use occupation::{DelayedInput, Hold};
-use rkhs_kernels::slices::axpy;
+use pulp::Simd;
 
-use super::lanes::{LANES, Lanes};
+use super::lanes::Lanes;
 use super::segments::Segments;
 use crate::hidden::trial::Trial;
 use crate::system::{Bend, HOLD_REACH, shaped};
@@ -19,30 +19,35 @@ const JITTER: f64 = 1e-4;
 
 /// One signal over some segments. For each of its places, it has one value for each tick: the first place is the
 /// sample itself, and then come the three nodes of each substep after it.
-pub(super) struct Signal {
-    values: Vec<[f64; LANES]>,
+pub(super) struct Signal<L> {
+    values: Vec<L>,
     ticks: usize,
 }
 
-impl Signal {
+impl<L: Lanes> Signal<L> {
     #[inline(always)]
-    pub(super) fn at(&self, place: usize, tick: usize) -> Lanes {
-        Lanes(self.values[place * self.ticks + tick])
+    pub(super) fn at(&self, place: usize, tick: usize) -> L {
+        self.values[place * self.ticks + tick]
     }
 }
 
 /// One input.
-pub(super) struct Channel {
-    pub(super) value: Signal,
+pub(super) struct Channel<L> {
+    pub(super) value: Signal<L>,
     /// With respect to each entry of each bend, and then the delay.
-    pub(super) derivatives: Vec<Signal>,
+    pub(super) derivatives: Vec<Signal<L>>,
 }
 
-pub(super) fn channels(trial: &Trial, segments: Segments, with_derivatives: bool) -> Vec<Channel> {
+pub(super) fn channels<S: Simd, L: Lanes>(
+    simd: S,
+    trial: &Trial,
+    segments: Segments,
+    with_derivatives: bool,
+) -> Vec<Channel<L>> {
     let inputs = segments.window.run().inputs().as_slice();
     let channel = |input: usize| {
         let delay = trial.delays[input].unwrap_or(0.0);
-        let sampler = Sampler::new(trial, segments, delay);
+        let sampler = Sampler::new(simd, trial, segments, delay);
         let logged: Vec<f64> = sampler
             .source
             .clone()
@@ -83,7 +88,8 @@ fn by_bend(bend: &Bend, logged: &[f64]) -> [Vec<f64>; 3] {
 }
 
 /// Takes samples of one input to a [`Signal`].
-struct Sampler<'a> {
+struct Sampler<'a, S> {
+    simd: S,
     segments: Segments<'a>,
     hold: Hold,
     substeps: usize,
@@ -94,8 +100,8 @@ struct Sampler<'a> {
     taps: Option<Vec<f64>>,
 }
 
-impl<'a> Sampler<'a> {
-    fn new(trial: &Trial, segments: Segments<'a>, delay: f64) -> Self {
+impl<'a, S: Simd> Sampler<'a, S> {
+    fn new(simd: S, trial: &Trial, segments: Segments<'a>, delay: f64) -> Self {
         let times = segments.window.run().times();
         let start = segments.window.samples().start + segments.first;
         let first = times.partition_point(|&t| t < times[start] - delay);
@@ -105,6 +111,7 @@ impl<'a> Sampler<'a> {
             .windows(2)
             .all(|t| (t[1] - t[0] - 1.0).abs() < JITTER);
         let mut sampler = Self {
+            simd,
             segments,
             hold: trial.hold,
             substeps: trial.substeps,
@@ -116,7 +123,7 @@ impl<'a> Sampler<'a> {
         sampler
     }
 
-    fn signal(&self, samples: &[f64]) -> Signal {
+    fn signal<L: Lanes>(&self, samples: &[f64]) -> Signal<L> {
         match &self.taps {
             Some(taps) => self.filtered(samples, taps),
             None => self.gathered(&self.uneven(samples, self.delay)),
@@ -124,7 +131,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// The signal's derivative by the delay.
-    fn by_delay(&self, samples: &[f64]) -> Signal {
+    fn by_delay<L: Lanes>(&self, samples: &[f64]) -> Signal<L> {
         let slopes = |now: &[f64], later: Vec<f64>| -> Vec<f64> {
             let pairs = later.iter().zip(now);
             pairs.map(|(later, now)| (later - now) / NUDGE).collect()
@@ -140,7 +147,7 @@ impl<'a> Sampler<'a> {
             )),
         };
         if self.hold == Hold::Zero {
-            signal.values[..signal.ticks].fill([0.0; LANES]);
+            signal.values[..signal.ticks].fill(L::ZERO);
         }
         signal
     }
@@ -159,13 +166,12 @@ impl<'a> Sampler<'a> {
         )
     }
 
-    fn gathered(&self, values: &[f64]) -> Signal {
+    fn gathered<L: Lanes>(&self, values: &[f64]) -> Signal<L> {
         let segments = self.segments;
         let places = values.chunks_exact(values.len() / (1 + 3 * self.substeps));
         Signal {
             values: places
                 .flat_map(|place| segments.gather(|k| place[k - segments.first]))
-                .map(|lanes| lanes.0)
                 .collect(),
             ticks: segments.ticks,
         }
@@ -196,43 +202,53 @@ impl<'a> Sampler<'a> {
         values
     }
 
-    fn impulse_response(&self, delay: f64) -> Vec<f64> {
-        let grid: Vec<f64> = (0..=4 * HOLD_REACH).map(|k| k as f64).collect();
-        let impulse: Vec<f64> = (0..grid.len())
-            .map(|k| f64::from(k == 2 * HOLD_REACH))
-            .collect();
-        self.interpolated(&grid, &impulse, &grid[HOLD_REACH..=3 * HOLD_REACH], delay)
+    /// The farthest tap from a sample, under a delay of about one sample at most.
+    fn reach(&self) -> usize {
+        match self.hold {
+            Hold::Linear | Hold::Zero => 2,
+            _ => HOLD_REACH,
+        }
     }
 
-    fn filtered(&self, samples: &[f64], taps: &[f64]) -> Signal {
+    fn impulse_response(&self, delay: f64) -> Vec<f64> {
+        let reach = self.reach();
+        let grid: Vec<f64> = (0..=4 * reach).map(|k| k as f64).collect();
+        let impulse: Vec<f64> = (0..grid.len()).map(|k| f64::from(k == 2 * reach)).collect();
+        self.interpolated(&grid, &impulse, &grid[reach..=3 * reach], delay)
+    }
+
+    fn filtered<L: Lanes>(&self, samples: &[f64], taps: &[f64]) -> Signal<L> {
         let Segments {
             window,
             first,
             ticks,
             ..
         } = self.segments;
+        let reach = self.reach();
         let earliest = (window.samples().start + first - self.source.start) as isize
-            - self.delay as isize
-            - HOLD_REACH as isize;
-        let sample = |k: usize| {
-            samples[(earliest + k as isize).clamp(0, samples.len() as isize - 1) as usize]
-        };
-        let padded: Vec<[f64; LANES]> = (0..ticks + 2 * HOLD_REACH)
-            .map(|tick| std::array::from_fn(|lane| sample(lane * ticks + tick)))
-            .collect();
-        let mut values = vec![[0.0; LANES]; (1 + 3 * self.substeps) * ticks];
-        for (values, taps) in values
-            .chunks_exact_mut(ticks)
-            .zip(taps.chunks_exact(2 * HOLD_REACH + 1))
-        {
-            for (lag, &tap) in taps.iter().enumerate().filter(|(_, tap)| **tap != 0.0) {
-                axpy(
-                    values.as_flattened_mut(),
-                    tap,
-                    padded[2 * HOLD_REACH - lag..].as_flattened(),
-                );
+            - (self.delay as usize + reach) as isize;
+        let mut padded = vec![L::ZERO; ticks + 2 * reach];
+        for lane in 0..L::COUNT {
+            for (lanes, k) in padded.iter_mut().zip(earliest + (lane * ticks) as isize..) {
+                lanes[lane] = samples[(k.max(0) as usize).min(samples.len() - 1)];
             }
         }
+        let mut values = Vec::with_capacity((1 + 3 * self.substeps) * ticks);
+        self.simd.vectorize(
+            #[inline(always)]
+            || {
+                for taps in taps.chunks_exact(2 * reach + 1) {
+                    let is_used = |tap: &f64| *tap != 0.0;
+                    let skipped = taps.iter().rev().position(is_used).unwrap_or(0);
+                    let unused = taps.iter().position(is_used).unwrap_or(taps.len());
+                    let used = taps[unused..taps.len() - skipped].iter().rev();
+                    let used: Vec<L> = used.map(|&tap| L::all(tap)).collect();
+                    for tick in 0..ticks {
+                        values.push(L::ZERO.plus_dot(self.simd, &used, &padded[tick + skipped..]));
+                    }
+                }
+            },
+        );
         Signal { values, ticks }
     }
 }

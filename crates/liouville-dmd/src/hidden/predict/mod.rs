@@ -14,7 +14,7 @@ mod sensitivity;
 mod step;
 mod sweep;
 
-use lanes::{LANES, Lanes, Vector};
+use lanes::{Lanes, Vector};
 use nalgebra::{DMatrix, DVector};
 use pulp::Simd;
 use rows::Differentiation;
@@ -56,12 +56,12 @@ impl Path {
     }
 
     /// The state at the start of each segment.
-    fn starts<const N: usize>(&self, segments: Segments) -> Vector<N> {
-        let mut starts = [Lanes::ZERO; N];
-        for lane in 0..LANES {
+    fn starts<L: Lanes, const N: usize>(&self, segments: Segments) -> Vector<L, N> {
+        let mut starts = [L::ZERO; N];
+        for lane in 0..L::COUNT {
             let first = segments.samples(lane).start.min(self.states.ncols() - 1);
             for (entry, &x) in starts.iter_mut().zip(&self.states.column(first)) {
-                entry.0[lane] = x;
+                entry[lane] = x;
             }
         }
         starts
@@ -73,7 +73,7 @@ pub(super) struct Jacobian<'a> {
     pub(super) parameters: &'a [Parameter],
     /// Of each output. It scales that output's rows.
     pub(super) losses: &'a [Loss],
-    /// Takes the rows of each stretch in turn: ∂ŷ by each parameter and by the start, and then the error.
+    /// Takes the rows of some samples in turn: ∂ŷ by each parameter and by the start, and then the error.
     pub(super) take: &'a mut dyn FnMut(Vec<f64>),
 }
 

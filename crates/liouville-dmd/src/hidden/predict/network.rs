@@ -11,26 +11,26 @@ use crate::system::Activation;
 
 /// The network's features at one point.
 #[derive(Clone)]
-pub(super) struct Point {
-    pub(super) features: Vec<Lanes>,
+pub(super) struct Point<L> {
+    pub(super) features: Vec<L>,
     /// Of each unit.
-    pub(super) activations: Vec<Lanes>,
+    pub(super) activations: Vec<L>,
 }
 
 /// A unit σ(dᵀx + offset) times a channel.
-pub(super) struct Ridge<const N: usize> {
+pub(super) struct Ridge<L, const N: usize> {
     pub(super) unit: usize,
     /// Its own place among the features, and its channel's.
     pub(super) feature: usize,
     pub(super) channel: usize,
-    pub(super) direction: Vector<N>,
-    offset: Lanes,
+    pub(super) direction: Vector<L, N>,
+    offset: L,
     activation: Activation,
 }
 
-impl<const N: usize> Ridge<N> {
+impl<L: Lanes, const N: usize> Ridge<L, N> {
     #[inline(always)]
-    fn sine_at<S: Simd>(simd: S, angle: Lanes) -> Lanes {
+    fn sine_at<S: Simd>(simd: S, angle: L) -> L {
         angle.map::<S>(
             #[inline(always)]
             |z| sine(simd, z),
@@ -38,7 +38,7 @@ impl<const N: usize> Ridge<N> {
     }
 
     #[inline(always)]
-    fn at<S: Simd>(&self, simd: S, x: &Vector<N>) -> Lanes {
+    fn at<S: Simd>(&self, simd: S, x: &Vector<L, N>) -> L {
         let argument = self.offset.plus_dot(simd, &self.direction, x);
         match self.activation {
             Activation::Sine => Self::sine_at(simd, argument),
@@ -51,38 +51,38 @@ impl<const N: usize> Ridge<N> {
 
     /// The derivative of its feature by its argument.
     #[inline(always)]
-    pub(super) fn slope<S: Simd>(&self, simd: S, point: &Point) -> Lanes {
+    pub(super) fn slope<S: Simd>(&self, simd: S, point: &Point<L>) -> L {
         let slope = match self.activation {
             Activation::Sine => {
                 // The direction's padding is zero, so the features after the states add nothing.
                 let angle = self.offset.plus_dot(simd, &self.direction, &point.features);
-                Self::sine_at(simd, angle.plus(simd, &Lanes::ONE, &Lanes::all(FRAC_PI_2)))
+                Self::sine_at(simd, angle.plus(simd, &L::ONE, &L::all(FRAC_PI_2)))
             }
             Activation::Tanh => {
                 let value = &point.activations[self.unit];
-                Lanes::ONE.plus(simd, &value.times(simd, &Lanes::all(-1.0)), value)
+                L::ONE.plus(simd, &value.times(simd, &L::all(-1.0)), value)
             }
         };
         slope.times(simd, &point.features[self.channel])
     }
 }
 
-pub(super) struct Compiled<S, const N: usize> {
+pub(super) struct Compiled<S, L, const N: usize> {
     pub(super) simd: S,
     pub(super) states: usize,
     pub(super) inputs: usize,
     /// By feature, its weights in ẋ.
-    pub(super) rates: Vec<Vector<N>>,
+    pub(super) rates: Vec<Vector<L, N>>,
     /// By output, its weights on the features.
-    pub(super) readouts: Vec<Vec<Lanes>>,
+    pub(super) readouts: Vec<Vec<L>>,
     /// The units in ẋ, and those in the outputs.
-    pub(super) in_rates: Vec<Ridge<N>>,
-    pub(super) in_outputs: Vec<Ridge<N>>,
+    pub(super) in_rates: Vec<Ridge<L, N>>,
+    pub(super) in_outputs: Vec<Ridge<L, N>>,
     /// The columns of K.
-    pub(super) gains: Vec<Vector<N>>,
+    pub(super) gains: Vec<Vector<L, N>>,
 }
 
-impl<S: Simd, const N: usize> Compiled<S, N> {
+impl<S: Simd, L: Lanes, const N: usize> Compiled<S, L, N> {
     pub(super) fn new(simd: S, trial: &Trial) -> Self {
         let (n, network) = (trial.n(), &trial.network);
         let ridge = |unit: usize| {
@@ -92,7 +92,7 @@ impl<S: Simd, const N: usize> Compiled<S, N> {
                 feature: network.first_unit() + unit,
                 channel: network.channel(own.column),
                 direction: spread(own.direction[..n].iter().copied()),
-                offset: Lanes::all(own.direction[n]),
+                offset: L::all(own.direction[n]),
                 activation: own.activation,
             }
         };
@@ -102,7 +102,7 @@ impl<S: Simd, const N: usize> Compiled<S, N> {
         };
         let weights = &network.weights;
         let rates = |feature| spread((0..n).map(|row| weights[(row, feature)]));
-        let readout = |row| weights.row(row).iter().map(|&w| Lanes::all(w)).collect();
+        let readout = |row| weights.row(row).iter().map(|&w| L::all(w)).collect();
         Self {
             simd,
             states: n,
@@ -124,10 +124,10 @@ impl<S: Simd, const N: usize> Compiled<S, N> {
         self.states + 1 + input
     }
 
-    pub(super) fn point(&self) -> Point {
+    pub(super) fn point(&self) -> Point<L> {
         Point {
-            features: vec![Lanes::ZERO; self.rates.len().max(N)],
-            activations: vec![Lanes::ZERO; self.units()],
+            features: vec![L::ZERO; self.rates.len().max(N)],
+            activations: vec![L::ZERO; self.units()],
         }
     }
 
@@ -135,14 +135,14 @@ impl<S: Simd, const N: usize> Compiled<S, N> {
     #[inline(always)]
     pub(super) fn evaluate(
         &self,
-        ridges: &[Ridge<N>],
-        x: &Vector<N>,
-        input: impl Fn(usize) -> Lanes,
-        point: &mut Point,
+        ridges: &[Ridge<L, N>],
+        x: &Vector<L, N>,
+        input: impl Fn(usize) -> L,
+        point: &mut Point<L>,
     ) {
         // The padding of the states is written over, or else belongs to a unit that is left out.
         point.features[..N].copy_from_slice(x);
-        point.features[self.states] = Lanes::ONE;
+        point.features[self.states] = L::ONE;
         for j in 0..self.inputs {
             point.features[self.input_feature(j)] = input(j);
         }
@@ -155,7 +155,7 @@ impl<S: Simd, const N: usize> Compiled<S, N> {
     }
 
     #[inline(always)]
-    pub(super) fn rate(&self, point: &Point) -> Vector<N> {
-        plus_product(self.simd, [Lanes::ZERO; N], &self.rates, &point.features)
+    pub(super) fn rate(&self, point: &Point<L>) -> Vector<L, N> {
+        plus_product(self.simd, [L::ZERO; N], &self.rates, &point.features)
     }
 }

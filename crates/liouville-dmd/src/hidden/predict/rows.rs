@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 use pulp::Simd;
 use state_estimation::Window;
 
-use super::lanes::LANES;
+use super::lanes::{Eight, Four, Lanes};
 use super::network::Compiled;
 use super::segments::Segments;
 use super::sensitivity::Sensitivity;
@@ -17,6 +17,9 @@ use super::step::{Step, Tape};
 use super::{Jacobian, Pass, Path};
 use crate::hidden::trial::Trial;
 use crate::linalg::{product, view};
+
+/// From this length on, a few vectors of eight lanes overflow AVX2's sixteen registers, and a step's effects its cache.
+const LONG_VECTOR: usize = 5;
 
 pub(super) struct Differentiation<'a, 'j> {
     pub(super) trial: &'a Trial,
@@ -30,17 +33,29 @@ impl Pass for Differentiation<'_, '_> {
 
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) -> Self::Output {
+        if const { N >= LONG_VECTOR && S::F64_LANES <= Four::COUNT } {
+            self.in_groups::<S, Four, N>(simd)
+        } else {
+            self.in_groups::<S, Eight, N>(simd)
+        }
+    }
+}
+
+impl Differentiation<'_, '_> {
+    /// Differentiates as many segments at a time as there are lanes.
+    #[inline(always)]
+    fn in_groups<S: Simd, L: Lanes, const N: usize>(self, simd: S) -> Vec<DMatrix<f64>> {
         let (trial, wanted) = (self.trial, self.wanted);
-        let model = Compiled::<S, N>::new(simd, trial);
+        let model = Compiled::<S, L, N>::new(simd, trial);
         let mut step = Step::new(&model, trial.substeps);
         let mut sensitivity = Sensitivity::new(&model, &step, trial, wanted.parameters);
         let mut rows = Rows::new(wanted.parameters.len(), trial.n(), wanted.losses.len());
         let mut transitions = Vec::new();
-        for segments in Segments::of(self.window) {
-            let tape = Tape::new(trial, segments, true);
+        for segments in Segments::of(self.window).flat_map(|all| all.groups(L::COUNT)) {
+            let tape = Tape::new(simd, trial, segments, true);
             let mut x = self.path.starts(segments);
             sensitivity.restart(trial.n());
-            rows.begin(segments);
+            rows.begin(segments.ticks * L::COUNT);
             for tick in 0..segments.ticks {
                 x = step.take(&model, &tape, tick, x);
                 sensitivity.follow(&model, &step, &tape, tick);
@@ -49,16 +64,16 @@ impl Pass for Differentiation<'_, '_> {
                         &step.errors[output],
                         &tape.readings[output].is_present[tick],
                     );
-                    for lane in 0..LANES {
-                        let weight = is_present.0[lane] * loss.factor(errors.0[lane]);
+                    for lane in 0..L::COUNT {
+                        let weight = is_present[lane] * loss.factor(errors[lane]);
                         let sample = lane * segments.ticks + tick;
-                        rows.write((sample, output), &sensitivity, lane, weight, errors.0[lane]);
+                        rows.write((sample, output), &sensitivity, lane, weight, errors[lane]);
                     }
                 }
             }
-            for lane in 0..LANES {
+            for lane in 0..L::COUNT {
                 let samples = lane * segments.ticks..(lane + 1) * segments.ticks;
-                let end = |column: usize, i: usize| sensitivity.states[column][i].0[lane];
+                let end = |column: usize, i: usize| sensitivity.states[column][i][lane];
                 transitions.push(rows.chain(samples, end));
             }
             (wanted.take)(rows.take(segments.len));
@@ -67,7 +82,7 @@ impl Pass for Differentiation<'_, '_> {
     }
 }
 
-/// The rows of one stretch.
+/// The rows of the segments that run side by side.
 struct Rows {
     parameters: usize,
     outputs: usize,
@@ -90,8 +105,8 @@ impl Rows {
         }
     }
 
-    fn begin(&mut self, segments: Segments) {
-        let ((width, n), rows) = (self.start.shape(), segments.ticks * LANES * self.outputs);
+    fn begin(&mut self, samples: usize) {
+        let ((width, n), rows) = (self.start.shape(), samples * self.outputs);
         self.entries = vec![0.0; rows * width];
         self.by_own_start.resize(rows * n, 0.0);
     }
@@ -105,10 +120,10 @@ impl Rows {
 
     /// Sets one row from a lane of the latest derivatives.
     #[inline(always)]
-    fn write<const N: usize>(
+    fn write<L: Lanes, const N: usize>(
         &mut self,
         (sample, output): (usize, usize),
-        sensitivity: &Sensitivity<N>,
+        sensitivity: &Sensitivity<L, N>,
         lane: usize,
         weight: f64,
         error: f64,
@@ -118,10 +133,10 @@ impl Rows {
         let (by_parameter, by_start) = derivatives.split_at(self.parameters);
         let entries = &mut self.entries[row * width..][..width];
         for (entry, lanes) in entries.iter_mut().zip(by_parameter) {
-            *entry = weight * lanes.0[lane];
+            *entry = weight * lanes[lane];
         }
         for (i, lanes) in by_start.iter().enumerate() {
-            self.by_own_start[row * n + i] = weight * lanes.0[lane];
+            self.by_own_start[row * n + i] = weight * lanes[lane];
         }
         entries[width - 1] = weight * error;
     }

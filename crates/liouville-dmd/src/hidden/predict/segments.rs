@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use state_estimation::Window;
 
-use super::lanes::{LANES, Lanes};
+use super::lanes::{Eight, Lanes};
+
+/// The segments of a stretch.
+pub(super) const LANES: usize = Eight::COUNT;
 
 /// The most errors in a stretch. Longer segments need fewer sweeps, but the stretch's Jacobian is held in memory.
 const MOST_ERRORS: usize = 4096;
@@ -34,6 +37,16 @@ impl<'a> Segments<'a> {
             })
     }
 
+    /// The same segments, so many at a time.
+    pub(super) fn groups(self, lanes: usize) -> impl Iterator<Item = Self> {
+        let most = lanes * self.ticks;
+        (0..self.len).step_by(most).map(move |before| Self {
+            first: self.first + before,
+            len: most.min(self.len - before),
+            ..self
+        })
+    }
+
     /// One lane's samples of the window.
     pub(super) fn samples(&self, lane: usize) -> Range<usize> {
         let edge = |lane: usize| self.first + (lane * self.ticks).min(self.len);
@@ -41,11 +54,11 @@ impl<'a> Segments<'a> {
     }
 
     /// At each tick, a value of each lane's sample of the window, or zero where it has none.
-    pub(super) fn gather(&self, value: impl Fn(usize) -> f64) -> Vec<Lanes> {
-        let mut ticks = vec![Lanes::ZERO; self.ticks];
-        for lane in 0..LANES {
+    pub(super) fn gather<L: Lanes>(&self, value: impl Fn(usize) -> f64) -> Vec<L> {
+        let mut ticks = vec![L::ZERO; self.ticks];
+        for lane in 0..L::COUNT {
             for (tick, k) in ticks.iter_mut().zip(self.samples(lane)) {
-                tick.0[lane] = value(k);
+                tick[lane] = value(k);
             }
         }
         ticks

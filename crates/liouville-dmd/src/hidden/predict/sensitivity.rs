@@ -1,5 +1,7 @@
 //! The exact derivatives of a predictor's state and outputs by its parameters, in each segment from that one's own start.
 
+use std::ops::Range;
+
 use pulp::Simd;
 
 use super::effects::{Cause, Effects};
@@ -9,23 +11,24 @@ use super::step::{Step, Tape, place};
 use crate::hidden::trial::{Parameter, Trial};
 
 /// The columns are the parameters, and then the entries of the segment's start.
-pub(super) struct Sensitivity<const N: usize> {
-    causes: Vec<Cause>,
+pub(super) struct Sensitivity<L, const N: usize> {
+    /// Neighbouring columns mostly share their cause.
+    causes: Vec<(Cause, Range<usize>)>,
     /// For each column, the signal that its change is multiplied by: a feature, or else a derivative of an input.
     sources: Vec<usize>,
     /// Each signal at every stage, and then at the sample.
-    signals: Vec<Lanes>,
-    effects: Effects<N>,
+    signals: Vec<L>,
+    effects: Effects<L, N>,
     /// ∂x, by column.
-    pub(super) states: Vec<Vector<N>>,
+    pub(super) states: Vec<Vector<L, N>>,
     /// ∂ŷ at the latest sample, by output and then by column.
-    pub(super) predictions: Vec<Lanes>,
+    pub(super) predictions: Vec<L>,
 }
 
-impl<const N: usize> Sensitivity<N> {
+impl<L: Lanes, const N: usize> Sensitivity<L, N> {
     pub(super) fn new<S: Simd>(
-        model: &Compiled<S, N>,
-        step: &Step,
+        model: &Compiled<S, L, N>,
+        step: &Step<L>,
         trial: &Trial,
         parameters: &[Parameter],
     ) -> Self {
@@ -47,21 +50,25 @@ impl<const N: usize> Sensitivity<N> {
         let columns = parameters.iter().map(column);
         let (causes, sources): (Vec<_>, Vec<_>) =
             columns.chain((0..n).map(|_| (Cause::Start, 0))).unzip();
+        let runs = causes.chunk_by(PartialEq::eq).scan(0, |end, run| {
+            *end += run.len();
+            Some((run[0], *end - run.len()..*end))
+        });
         Self {
-            signals: vec![Lanes::ZERO; first_of_input[model.inputs] * (step.stages.len() + 1)],
+            signals: vec![L::ZERO; first_of_input[model.inputs] * (step.stages.len() + 1)],
             effects: Effects::new(model, step, &causes),
-            states: vec![[Lanes::ZERO; N]; causes.len()],
-            predictions: vec![Lanes::ZERO; causes.len() * model.readouts.len()],
-            causes,
+            states: vec![[L::ZERO; N]; causes.len()],
+            predictions: vec![L::ZERO; causes.len() * model.readouts.len()],
+            causes: runs.collect(),
             sources,
         }
     }
 
     /// Begins new segments, with n states.
     pub(super) fn restart(&mut self, n: usize) {
-        let count = self.causes.len() - n;
+        let count = self.states.len() - n;
         for (column, state) in self.states.iter_mut().enumerate() {
-            *state = column.checked_sub(count).map_or([Lanes::ZERO; N], axis);
+            *state = column.checked_sub(count).map_or([L::ZERO; N], axis);
         }
     }
 
@@ -69,47 +76,82 @@ impl<const N: usize> Sensitivity<N> {
     #[inline(always)]
     pub(super) fn follow<S: Simd>(
         &mut self,
-        model: &Compiled<S, N>,
-        step: &Step,
-        tape: &Tape,
+        model: &Compiled<S, L, N>,
+        step: &Step<L>,
+        tape: &Tape<L>,
         tick: usize,
     ) {
         self.set_signals(model, step, tape, tick);
         self.effects.set(model, step, &tape.substep[tick]);
-        let (simd, effects) = (model.simd, &self.effects);
-        let (stages, columns) = (step.stages.len(), self.causes.len());
-        let each = self.causes.iter().zip(&self.sources).zip(&mut self.states);
-        for (column, ((&cause, source), state)) in each.enumerate() {
-            let signal = &self.signals[source * (stages + 1)..][..=stages];
-            for (output, gradient) in effects.gradients.iter().enumerate() {
-                self.predictions[output * columns + column] = effects
-                    .on_output(model, cause, output)
-                    .times(simd, &signal[stages])
-                    .plus_dot(simd, gradient, state);
-            }
+        self.predict(model, step.stages.len());
+        self.correct(model, step, tape, tick);
+        let (simd, effects, stages) = (model.simd, &self.effects, step.stages.len());
+        for (cause, columns) in &self.causes {
             if model.gains.is_empty() && matches!(cause, Cause::Output(_)) {
                 continue;
             }
-            for (output, (gain, readings)) in model.gains.iter().zip(&tape.readings).enumerate() {
-                let by_error = self.predictions[output * columns + column]
-                    .times(simd, &Lanes::all(-1.0))
-                    .times(simd, &readings.is_present[tick]);
-                *state = plus(simd, *state, gain, &by_error);
+            let on_state = effects.on_state(*cause);
+            let states = &mut self.states[columns.clone()];
+            for (state, source) in states.iter_mut().zip(&self.sources[columns.clone()]) {
+                let signal = &self.signals[source * (stages + 1)..];
+                let driven = plus_product(simd, [L::ZERO; N], on_state, signal);
+                *state = plus_product(simd, driven, &effects.transition, state);
             }
-            if let Cause::Gain { state: row, output } = cause {
-                state[row] = state[row].plus(simd, &Lanes::ONE, &step.errors[output]);
+        }
+    }
+
+    #[inline(always)]
+    fn predict<S: Simd>(&mut self, model: &Compiled<S, L, N>, stages: usize) {
+        let (simd, effects) = (model.simd, &self.effects);
+        let by_output = self.predictions.chunks_exact_mut(self.states.len());
+        for (output, (predictions, &gradient)) in by_output.zip(&effects.gradients).enumerate() {
+            for (prediction, state) in predictions.iter_mut().zip(&self.states) {
+                *prediction = L::ZERO.plus_dot(simd, &gradient, state);
             }
-            let driven = plus_product(simd, [Lanes::ZERO; N], effects.on_state(cause), signal);
-            *state = plus_product(simd, driven, &effects.transition, state);
+            for (cause, columns) in &self.causes {
+                let Some(direct) = effects.on_output(model, *cause, output) else {
+                    continue;
+                };
+                for column in columns.clone() {
+                    let signal = &self.signals[self.sources[column] * (stages + 1) + stages];
+                    predictions[column] = predictions[column].plus(simd, &direct, signal);
+                }
+            }
+        }
+    }
+
+    /// Follows a predictor's correction of its state by the errors.
+    #[inline(always)]
+    fn correct<S: Simd>(
+        &mut self,
+        model: &Compiled<S, L, N>,
+        step: &Step<L>,
+        tape: &Tape<L>,
+        tick: usize,
+    ) {
+        let simd = model.simd;
+        let by_output = self.predictions.chunks_exact(self.states.len());
+        for ((gain, readings), predictions) in model.gains.iter().zip(&tape.readings).zip(by_output)
+        {
+            let sign = readings.is_present[tick].times(simd, &L::all(-1.0));
+            for (state, prediction) in self.states.iter_mut().zip(predictions) {
+                *state = plus(simd, *state, gain, &prediction.times(simd, &sign));
+            }
+        }
+        for (cause, columns) in &self.causes {
+            if let Cause::Gain { state: row, output } = *cause {
+                let entry = &mut self.states[columns.start][row];
+                *entry = entry.plus(simd, &L::ONE, &step.errors[output]);
+            }
         }
     }
 
     #[inline(always)]
     fn set_signals<S: Simd>(
         &mut self,
-        model: &Compiled<S, N>,
-        step: &Step,
-        tape: &Tape,
+        model: &Compiled<S, L, N>,
+        step: &Step<L>,
+        tape: &Tape<L>,
         tick: usize,
     ) {
         let stages = step.stages.len();

@@ -24,22 +24,27 @@ pub(super) fn place(stage: usize) -> usize {
 }
 
 /// The data of some segments, by tick.
-pub(super) struct Tape {
+pub(super) struct Tape<L> {
     /// The length of a substep. It is zero from the window's last sample on, which holds the state.
-    pub(super) substep: Vec<Lanes>,
-    pub(super) channels: Vec<Channel>,
+    pub(super) substep: Vec<L>,
+    pub(super) channels: Vec<Channel<L>>,
     /// Of each output.
-    pub(super) readings: Vec<Readings>,
+    pub(super) readings: Vec<Readings<L>>,
 }
 
-pub(super) struct Readings {
-    values: Vec<Lanes>,
+pub(super) struct Readings<L> {
+    values: Vec<L>,
     /// 1 where there is a reading, and otherwise 0.
-    pub(super) is_present: Vec<Lanes>,
+    pub(super) is_present: Vec<L>,
 }
 
-impl Tape {
-    pub(super) fn new(trial: &Trial, segments: Segments, with_derivatives: bool) -> Self {
+impl<L: Lanes> Tape<L> {
+    pub(super) fn new<S: Simd>(
+        simd: S,
+        trial: &Trial,
+        segments: Segments,
+        with_derivatives: bool,
+    ) -> Self {
         let window = segments.window;
         let (times, missing) = (window.times(), window.missing());
         let measured = &window.run().states().as_slice();
@@ -52,26 +57,26 @@ impl Tape {
         let share = (trial.substeps as f64).recip();
         Self {
             substep: segments.gather(|k| times.get(k + 1).map_or(0.0, |t| (t - times[k]) * share)),
-            channels: channels(trial, segments, with_derivatives),
+            channels: channels(simd, trial, segments, with_derivatives),
             readings: (0..outputs).map(readings).collect(),
         }
     }
 }
 
 /// What the latest step passed through.
-pub(super) struct Step {
-    pub(super) sample: Point,
+pub(super) struct Step<L> {
+    pub(super) sample: Point<L>,
     /// y − ŷ, or zero where y is missing.
-    pub(super) errors: Vec<Lanes>,
+    pub(super) errors: Vec<L>,
     /// Those of each substep in turn.
-    pub(super) stages: Vec<Point>,
+    pub(super) stages: Vec<Point<L>>,
 }
 
-impl Step {
-    pub(super) fn new<S: Simd, const N: usize>(model: &Compiled<S, N>, substeps: usize) -> Self {
+impl<L: Lanes> Step<L> {
+    pub(super) fn new<S: Simd, const N: usize>(model: &Compiled<S, L, N>, substeps: usize) -> Self {
         Self {
             sample: model.point(),
-            errors: vec![Lanes::ZERO; model.readouts.len()],
+            errors: vec![L::ZERO; model.readouts.len()],
             stages: vec![model.point(); STAGES * substeps],
         }
     }
@@ -80,19 +85,19 @@ impl Step {
     #[inline(always)]
     pub(super) fn take<S: Simd, const N: usize>(
         &mut self,
-        model: &Compiled<S, N>,
-        tape: &Tape,
+        model: &Compiled<S, L, N>,
+        tape: &Tape<L>,
         tick: usize,
-        mut x: Vector<N>,
-    ) -> Vector<N> {
+        mut x: Vector<L, N>,
+    ) -> Vector<L, N> {
         let simd = model.simd;
         let inputs = |place| move |j: usize| tape.channels[j].value.at(place, tick);
         model.evaluate(&model.in_outputs, &x, inputs(0), &mut self.sample);
         let outputs = model.readouts.iter().zip(&tape.readings);
         for (error, (readout, readings)) in self.errors.iter_mut().zip(outputs) {
-            let predicted = Lanes::ZERO.plus_dot(simd, readout, &self.sample.features);
+            let predicted = L::ZERO.plus_dot(simd, readout, &self.sample.features);
             *error = readings.values[tick]
-                .plus(simd, &Lanes::all(-1.0), &predicted)
+                .plus(simd, &L::all(-1.0), &predicted)
                 .times(simd, &readings.is_present[tick]);
         }
         x = plus_product(simd, x, &model.gains, &self.errors);
@@ -106,8 +111,8 @@ impl Step {
             model.evaluate(&model.in_rates, &at, inputs(place(stage)), point);
             let slope = model.rate(point);
             let [share, reach] = [SHARES[stage % STAGES], REACHES[stage % STAGES]];
-            x = plus(simd, x, &slope, &h.times(simd, &Lanes::all(share)));
-            at = plus(simd, start, &slope, &h.times(simd, &Lanes::all(reach)));
+            x = plus(simd, x, &slope, &h.times(simd, &L::all(share)));
+            at = plus(simd, start, &slope, &h.times(simd, &L::all(reach)));
         }
         x
     }

@@ -8,9 +8,9 @@ use nalgebra::{DMatrix, DVector};
 use pulp::Simd;
 use state_estimation::Window;
 
-use super::lanes::{LANES, Lanes, Vector, spread};
+use super::lanes::{Eight, Lanes, Vector, spread};
 use super::network::Compiled;
-use super::segments::Segments;
+use super::segments::{LANES, Segments};
 use super::step::{Step, Tape};
 use super::{Guide, Pass, Path};
 use crate::hidden::trial::Trial;
@@ -37,7 +37,7 @@ impl Pass for Shooting<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) -> Option<Path> {
         let (trial, window) = (self.trial, self.window);
-        let model = Compiled::<S, N>::new(simd, trial);
+        let model = Compiled::<S, Eight, N>::new(simd, trial);
         let mut step = Step::new(&model, trial.substeps);
         let mut path = Path {
             states: DMatrix::zeros(trial.n(), window.len()),
@@ -48,15 +48,15 @@ impl Pass for Shooting<'_> {
             .guide
             .map_or(0.0, |guide| JOINED_SHARE * guide.error)
             .max(JOINED);
-        let mut start = spread::<N>(self.start.iter().copied());
+        let mut start = spread::<Eight, N>(self.start.iter().copied());
         for (stretch, segments) in Segments::of(window).enumerate() {
-            let tape = Tape::new(trial, segments, false);
+            let tape = Tape::new(simd, trial, segments, false);
             let mut starts = match self.guide {
                 Some(guide) => guide.path.starts(segments),
                 None => start,
             };
             for (entry, first) in starts.iter_mut().zip(&start) {
-                entry.0[0] = first.0[0];
+                entry[0] = first[0];
             }
             let transitions = self
                 .guide
@@ -70,7 +70,7 @@ impl Pass for Shooting<'_> {
                 }
             }
             record.copy_to(&mut path, segments);
-            start = record.ends.map(|entry| Lanes::all(entry.0[LANES - 1]));
+            start = record.ends.map(|entry| Eight::all(entry[LANES - 1]));
         }
         let is_bounded = path.errors.iter().all(|error| error.abs() <= DIVERGED);
         is_bounded.then_some(path)
@@ -79,17 +79,17 @@ impl Pass for Shooting<'_> {
 
 /// The latest sweep, by tick.
 struct Record<const N: usize> {
-    states: Vec<Vector<N>>,
-    errors: Vec<Lanes>,
-    ends: Vector<N>,
+    states: Vec<Vector<Eight, N>>,
+    errors: Vec<Eight>,
+    ends: Vector<Eight, N>,
 }
 
 impl<const N: usize> Record<N> {
     fn new(ticks: usize, outputs: usize) -> Self {
         Self {
             states: Vec::with_capacity(ticks),
-            errors: vec![Lanes::ZERO; ticks * outputs],
-            ends: [Lanes::ZERO; N],
+            errors: vec![Eight::ZERO; ticks * outputs],
+            ends: [Eight::ZERO; N],
         }
     }
 
@@ -97,10 +97,10 @@ impl<const N: usize> Record<N> {
     #[inline(always)]
     fn sweep<S: Simd>(
         &mut self,
-        model: &Compiled<S, N>,
-        step: &mut Step,
-        tape: &Tape,
-        mut x: Vector<N>,
+        model: &Compiled<S, Eight, N>,
+        step: &mut Step<Eight>,
+        tape: &Tape<Eight>,
+        mut x: Vector<Eight, N>,
         tolerance: f64,
     ) {
         for (tick, errors) in self.errors.chunks_exact_mut(step.errors.len()).enumerate() {
@@ -122,23 +122,23 @@ impl<const N: usize> Record<N> {
     /// transition matrices are known, which a slow mode needs.
     fn better_starts(
         &self,
-        starts: &Vector<N>,
+        starts: &Vector<Eight, N>,
         transitions: &[DMatrix<f64>],
         tolerance: f64,
-    ) -> Option<Vector<N>> {
+    ) -> Option<Vector<Eight, N>> {
         let mut better = *starts;
         for (entry, end) in better.iter_mut().zip(&self.ends) {
-            entry.0[1..].copy_from_slice(&end.0[..LANES - 1]);
+            entry[1..].copy_from_slice(&end[..LANES - 1]);
         }
         if is_near(&better, starts, tolerance) {
             return None;
         }
         for (lane, transition) in transitions.iter().enumerate().take(LANES - 1) {
             for (j, column) in transition.column_iter().enumerate() {
-                let shift = better[j].0[lane] - starts[j].0[lane];
+                let shift = better[j][lane] - starts[j][lane];
                 // A settled segment hands on its end as it is, even if its transition has overflowed.
                 for (entry, slope) in better.iter_mut().zip(&column).filter(|_| shift != 0.0) {
-                    entry.0[lane + 1] += slope * shift;
+                    entry[lane + 1] += slope * shift;
                 }
             }
         }
@@ -152,19 +152,19 @@ impl<const N: usize> Record<N> {
             let states = &mut path.states.as_mut_slice()[n * samples.start..n * samples.end];
             for (state, recorded) in states.chunks_exact_mut(n).zip(&self.states) {
                 for (entry, lanes) in state.iter_mut().zip(recorded) {
-                    *entry = lanes.0[lane];
+                    *entry = lanes[lane];
                 }
             }
             let errors =
                 &mut path.errors.as_mut_slice()[outputs * samples.start..outputs * samples.end];
             for (error, lanes) in errors.iter_mut().zip(&self.errors) {
-                *error = lanes.0[lane];
+                *error = lanes[lane];
             }
         }
     }
 }
 
 #[inline(always)]
-fn is_near<const N: usize>(a: &Vector<N>, b: &Vector<N>, tolerance: f64) -> bool {
+fn is_near<const N: usize>(a: &Vector<Eight, N>, b: &Vector<Eight, N>, tolerance: f64) -> bool {
     a.iter().zip(b).all(|(a, b)| a.is_near(b, tolerance))
 }
