@@ -162,19 +162,27 @@ pub(crate) fn solve_positive(
     diagonal: &DVector<f64>,
     b: &DVector<f64>,
 ) -> Option<DVector<f64>> {
-    use faer::linalg::solvers::Solve;
-    let size = diagonal.len();
-    let entry = |i, j| gram[(i, j)] + if i == j { diagonal[i] } else { 0.0 };
-    let factor = faer::Mat::from_fn(size, size, entry)
-        .llt(faer::Side::Lower)
-        .ok()?;
-    let mut x = b.clone();
-    factor.solve_in_place(MatMut::from_column_major_slice_mut(
-        x.as_mut_slice(),
-        size,
-        1,
-    ));
-    x.iter().all(|entry| entry.is_finite()).then_some(x)
+    Positive::new(gram, diagonal)?.solve(b)
+}
+
+/// The factored matrix of [`solve_positive`], for several right-hand sides.
+pub(crate) struct Positive(faer::linalg::solvers::Llt<f64>);
+
+impl Positive {
+    pub(crate) fn new(gram: &DMatrix<f64>, diagonal: &DVector<f64>) -> Option<Self> {
+        let size = diagonal.len();
+        let mut sum = view(gram).submatrix(0, 0, size, size).to_owned();
+        (0..size).for_each(|i| sum[(i, i)] += diagonal[i]);
+        sum.llt(faer::Side::Lower).ok().map(Self)
+    }
+
+    pub(crate) fn solve(&self, b: &DVector<f64>) -> Option<DVector<f64>> {
+        use faer::linalg::solvers::Solve;
+        let mut x = b.clone();
+        let column = MatMut::from_column_major_slice_mut(x.as_mut_slice(), b.len(), 1);
+        self.0.solve_in_place(column);
+        x.iter().all(|entry| entry.is_finite()).then_some(x)
+    }
 }
 
 /// The eigenvalues of a square matrix, unless it is not finite.

@@ -36,10 +36,17 @@ impl Loss {
     #[inline(always)]
     pub(super) fn factor(&self, error: f64) -> f64 {
         if error.abs() > self.limit {
-            self.weight * (self.limit / error.abs()).sqrt()
+            self.factor_of_glitch(error)
         } else {
             self.weight
         }
+    }
+
+    /// Out of line, or the root would be taken for every error.
+    #[cold]
+    #[inline(never)]
+    fn factor_of_glitch(&self, error: f64) -> f64 {
+        self.weight * (self.limit / error.abs()).sqrt()
     }
 
     /// The error whose square is this one's loss.

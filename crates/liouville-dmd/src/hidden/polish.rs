@@ -24,7 +24,6 @@ pub(super) fn polished(
     let Some(linear) = moved(problem, &linear.trial, own) else {
         return Ok(Vec::new());
     };
-    let linear = converged(race, linear)?;
 
     // More data may show that an earlier round's fit was the better one.
     let steps = if grown.len() > 1 {
@@ -36,7 +35,11 @@ pub(super) fn polished(
         .par_iter()
         .filter_map(|fit| moved(problem, &fit.trial, own));
     let tried = tried.map(|fit| Ok(problem.assess(race.improve(fit, steps)?)));
-    let mut grown = tried.collect::<Result<Vec<_>>>()?;
+    let (linear, grown) = rayon::join(
+        || converged(race, linear),
+        || tried.collect::<Result<Vec<_>>>(),
+    );
+    let (linear, mut grown) = (linear?, grown?);
     sort(&mut grown);
     let mut best: Option<Fit> = None;
     for fit in grown {

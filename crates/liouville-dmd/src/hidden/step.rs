@@ -12,7 +12,7 @@ use super::optimise::{Fit, Problem};
 use super::predict::{Guide, guided_path};
 use super::stability::kept_stable;
 use super::trial::{Parameter, Trial};
-use crate::linalg::solve_positive;
+use crate::linalg::Positive;
 use crate::policy::hidden as policy;
 
 /// A fit's linearised least squares in some parameters, and the starts.
@@ -81,7 +81,8 @@ impl<'a> Step<'a> {
         let (trial, count) = (&self.fit.trial, self.parameters.len());
         let gram = &self.normal.folds[0];
         let gradient = gram.column(count).rows(0, count) - self.prior_pull(trial);
-        let change = self.change(trial, &gradient, damping)?;
+        let damped = Positive::new(gram, &(&self.precisions + damping))?;
+        let change = self.change(trial, &gradient, &damped)?;
         let curved =
             gram.view((0, 0), (count, count)) * &change + self.precisions.component_mul(&change);
         let promised = change.dot(&(gradient * 2.0 - curved));
@@ -92,23 +93,23 @@ impl<'a> Step<'a> {
             return Some((plain, promised));
         }
         let corrected = self
-            .corrected(&plain, &change, damping, length)
+            .corrected(&plain, &damping.component_mul(&change), &damped, length)
             .filter(|corrected| self.cost(corrected) < self.cost(&plain));
         Some((corrected.unwrap_or(plain), promised))
     }
 
-    /// A second step on the same damped problem, from the errors after the first `change`.
+    /// A second step on the same damped problem, from the errors after the first and the damping's `pull` against that.
     fn corrected(
         &self,
         plain: &Fit,
-        change: &DVector<f64>,
-        damping: &DVector<f64>,
+        pull: &DVector<f64>,
+        damped: &Positive,
         length: f64,
     ) -> Option<Fit> {
         let trial = &plain.trial;
         let (gradient, starts) = self.normal.against(trial, &plain.paths, &self.weights)?;
-        let gradient = gradient - self.prior_pull(trial) - damping.component_mul(change);
-        let more = self.change(trial, &gradient, damping)?;
+        let gradient = gradient - self.prior_pull(trial) - pull;
+        let more = self.change(trial, &gradient, damped)?;
         let shifts = starts.into_iter().zip(self.normal.start_shifts(&more));
         let starts = shifts.map(|(own, shift)| own + shift);
         self.evaluate(self.moved(trial, &more, starts, length), plain)
@@ -139,11 +140,9 @@ impl<'a> Step<'a> {
         &self,
         trial: &Trial,
         gradient: &DVector<f64>,
-        damping: &DVector<f64>,
+        damped: &Positive,
     ) -> Option<DVector<f64>> {
-        let diagonal = &self.precisions + damping;
-        let solve =
-            |gradient: &DVector<f64>| solve_positive(&self.normal.folds[0], &diagonal, gradient);
+        let solve = |gradient: &DVector<f64>| damped.solve(gradient);
         kept_stable(
             trial,
             self.parameters,

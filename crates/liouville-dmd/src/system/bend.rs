@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Activation;
+
 use super::Span;
 use crate::policy::input_map as policy;
 
@@ -80,7 +82,7 @@ impl Bend {
         let argument = self.slope * z + self.offset;
         match self.curve {
             Curve::Smooth => {
-                let value = argument.tanh();
+                let value = Activation::Tanh.at(argument).0;
                 (value, 1.0 - value * value)
             }
             Curve::Corner => (argument.abs(), if argument > 0.0 { 1.0 } else { -1.0 }),

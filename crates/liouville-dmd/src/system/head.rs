@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use nalgebra::DMatrix;
-use rkhs_kernels::slices::dot;
+use rkhs_kernels::slices::{axpy, dot};
 use serde::{Deserialize, Serialize};
 
 use super::{Network, Span, Unit};
@@ -41,18 +41,16 @@ impl Head {
 
     /// Adds the matrix at x, or its derivative along an axis.
     pub(crate) fn add_to(&self, x: &[f64], axis: Option<usize>, matrix: &mut DMatrix<f64>) {
-        let n = x.len();
+        let (n, rows) = (x.len(), self.weights.nrows());
+        let (drift, gains) = matrix.as_mut_slice().split_at_mut(rows);
         let mut add = |feature: usize, column: usize, value: f64| {
-            let weights = self.weights.column(feature);
-            match column.checked_sub(1).map(|input| self.inputs[input]) {
-                None => matrix.column_mut(0).axpy(value, &weights, 1.0),
-                Some(span) => {
-                    matrix
-                        .column_mut(column)
-                        .axpy(value / span.scale, &weights, 1.0);
-                    matrix
-                        .column_mut(0)
-                        .axpy(-value * span.centre / span.scale, &weights, 1.0);
+            let weights = &self.weights.as_slice()[feature * rows..][..rows];
+            match column.checked_sub(1) {
+                None => axpy(drift, value, weights),
+                Some(input) => {
+                    let Span { centre, scale } = self.inputs[input];
+                    axpy(&mut gains[input * rows..], value / scale, weights);
+                    axpy(drift, -value * centre / scale, weights);
                 }
             }
         };

@@ -13,7 +13,7 @@ use super::network::Compiled;
 use super::segments::{LANES, Segments};
 use super::step::{Step, Tape};
 use super::{Guide, Pass, Path};
-use crate::hidden::trial::Trial;
+use crate::hidden::trial::{Role, Trial};
 
 /// A standardised error beyond this means that the predictor has diverged.
 const DIVERGED: f64 = 1e6;
@@ -58,13 +58,16 @@ impl Pass for Shooting<'_> {
             for (entry, first) in starts.iter_mut().zip(&start) {
                 entry[0] = first[0];
             }
-            let transitions = self
-                .guide
-                .map_or(&[][..], |guide| &guide.transitions[stretch * LANES..]);
+            let own = linear_transition(trial, segments);
+            let transitions: Vec<&DMatrix<f64>> = match (&own, self.guide) {
+                (Some(own), _) => vec![own; LANES],
+                (None, Some(guide)) => guide.transitions[stretch * LANES..].iter().collect(),
+                (None, None) => Vec::new(),
+            };
             let mut record = Record::new(segments.ticks, path.errors.nrows());
             for _ in 0..LANES {
                 record.sweep(&model, &mut step, &tape, starts, tolerance);
-                match record.better_starts(&starts, transitions, tolerance) {
+                match record.better_starts(&starts, &transitions, tolerance) {
                     Some(better) => starts = better,
                     None => break,
                 }
@@ -75,6 +78,33 @@ impl Pass for Shooting<'_> {
         let is_bounded = path.errors.iter().all(|error| error.abs() <= DIVERGED);
         is_bounded.then_some(path)
     }
+}
+
+/// The transition matrix of each segment, if the predictor is linear in its state. It is exact on even steps.
+fn linear_transition(trial: &Trial, segments: Segments) -> Option<DMatrix<f64>> {
+    let is_outside = |&role: &Role| role == Role::Output && trial.is_simulation();
+    if !trial.roles.iter().all(is_outside) {
+        return None;
+    }
+    let (n, times) = (
+        trial.n(),
+        &segments.window.times()[segments.first..][..segments.len],
+    );
+    let step = (times[times.len() - 1] - times[0]) / (times.len() - 1).max(1) as f64;
+    let (identity, scaled) = (
+        DMatrix::identity(n, n),
+        trial.network.a() * (step / trial.substeps as f64),
+    );
+    // The classical Runge–Kutta method sums the exponential's series to the fourth power.
+    let substep = [4.0, 3.0, 2.0, 1.0]
+        .iter()
+        .fold(identity.clone(), |sum, k| &identity + &scaled * sum / *k);
+    let mut correction = identity;
+    for (output, gain) in trial.gain.iter().enumerate() {
+        correction -=
+            DVector::from_column_slice(gain) * trial.network.weights.view((n + output, 0), (1, n));
+    }
+    Some((substep.pow(trial.substeps as u32) * correction).pow(segments.ticks as u32))
 }
 
 /// The latest sweep, by tick.
@@ -123,7 +153,7 @@ impl<const N: usize> Record<N> {
     fn better_starts(
         &self,
         starts: &Vector<Eight, N>,
-        transitions: &[DMatrix<f64>],
+        transitions: &[&DMatrix<f64>],
         tolerance: f64,
     ) -> Option<Vector<Eight, N>> {
         let mut better = *starts;
