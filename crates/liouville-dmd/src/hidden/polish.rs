@@ -53,6 +53,7 @@ pub(super) fn polished(
         if is_best
             && displaces(&fit, &linear)
             && fit.optimism <= policy::MOST_OPTIMISM.max(linear.optimism)
+            && fit.leads_surely(&linear)
             && fit.gains_on_noise(&linear)
             && is_tame(&fit, &linear, problem)
         {

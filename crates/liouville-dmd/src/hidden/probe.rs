@@ -54,17 +54,21 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
             <= policy::PROBE_RATIO.powi(2) * linear_error * doubt
     };
     // Some runs are quiet, so their sizes are pooled.
-    let stays_in_range = |all: Vec<Responses>| {
+    let stays_within = |ratio: f64, all: Vec<Responses>| {
         let own: f64 = all.iter().map(|one| one.own.norm_squared()).sum();
         let usual = all
             .iter()
             .map(|one| one.data.max(one.linear.norm_squared()));
-        own <= policy::WILD.powi(2) * usual.sum::<f64>()
+        own <= ratio.powi(2) * usual.sum::<f64>()
     };
+    let lasts = |(probe, ratio)| responses(probe).is_some_and(|all| stays_within(ratio, all));
+    let long_probes = [
+        (Probe::Medley, policy::WILD),
+        (Probe::Offset, policy::PROBE_RATIO),
+    ];
     responses(Probe::Backwards).is_some_and(stays_near)
         && responses(Probe::Rotated).is_some_and(stays_near)
-        && (problem.samples() >= policy::PROBE_SAMPLES
-            || responses(Probe::Medley).is_some_and(stays_in_range))
+        && (problem.samples() >= policy::PROBE_SAMPLES || long_probes.into_iter().all(lasts))
 }
 
 /// A way to make fresh inputs of a window's own.
@@ -75,6 +79,8 @@ enum Probe {
     Rotated,
     /// Random stretches of all together, for longer than a short log, in which a slow runaway has no time to show.
     Medley,
+    /// The medley raised and then lowered, within the logged range. A short log's mean may lie beside the next one's.
+    Offset,
 }
 
 impl Probe {
@@ -95,6 +101,18 @@ impl Probe {
                     .take(len * policy::PROBE_SAMPLES / samples)
                     .collect();
                 logged.select_columns(&places)
+            }
+            Self::Offset => {
+                let mut medley = Self::Medley.inputs(window, samples);
+                let half = medley.ncols() / 2;
+                for (mut row, logged) in medley.row_iter_mut().zip(logged.row_iter()) {
+                    let (least, greatest) = (logged.min(), logged.max());
+                    for (k, u) in row.iter_mut().enumerate() {
+                        let sign = if k < half { 1.0 } else { -1.0 };
+                        *u = (*u + sign * policy::PROBE_OFFSET).clamp(least, greatest);
+                    }
+                }
+                medley
             }
         }
     }

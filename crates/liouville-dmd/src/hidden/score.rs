@@ -31,6 +31,13 @@ impl Fit {
             || self.passes_schwarz(linear, Self::log_innovation)
     }
 
+    /// Whether its lead over the linear fit would outlast a misjudged optimism or loss in the warm-up. Both are rough
+    /// estimates, which are large where the data pins a fit down loosely.
+    pub(super) fn leads_surely(&self, linear: &Self) -> bool {
+        let doubt = policy::DOUBT * (self.optimism + self.warmup_loss - 1.0).ln();
+        self.score() + doubt < linear.score()
+    }
+
     /// As the log error, of what each error's predecessor does not foretell.
     fn log_innovation(&self) -> f64 {
         let new_share =
@@ -237,6 +244,20 @@ mod tests {
         assert!(earns_its_place(0.98, 0.0));
         assert!(!earns_its_place(0.98, 0.9));
         assert!(earns_its_place(0.9, 0.9));
+    }
+
+    #[test]
+    fn a_loosely_fixed_fit_needs_a_larger_lead() {
+        let leads = |optimism, size| {
+            let [own, linear] = [size, 1.0].map(|size| Fit {
+                optimism,
+                ..fit(blank(2), 400, size, 0.0)
+            });
+            own.leads_surely(&linear)
+        };
+        assert!(leads(1.1, 0.9));
+        assert!(!leads(3.0, 0.9));
+        assert!(leads(3.0, 0.5));
     }
 
     #[test]

@@ -19,7 +19,7 @@ use crate::system::{Bend, Curve};
 const SAMPLES: usize = 30;
 
 /// It has two inputs and two outputs.
-fn trial(n: usize, hold: Hold, is_simulation: bool) -> Trial {
+pub(super) fn trial(n: usize, hold: Hold, is_simulation: bool) -> Trial {
     trial_with(2, n, hold, is_simulation)
 }
 
@@ -72,7 +72,7 @@ fn run(jitter: f64) -> Trajectory {
     run_with(2, SAMPLES, jitter)
 }
 
-fn run_with(outputs: usize, samples: usize, jitter: f64) -> Trajectory {
+pub(super) fn run_with(outputs: usize, samples: usize, jitter: f64) -> Trajectory {
     let mut random = Random(7);
     let times = (0..samples)
         .map(|k| k as f64 + jitter * (k as f64).sin())

@@ -189,6 +189,8 @@ pub(crate) const SURE_GAP: f64 = 0.5;
 pub(crate) const RICHER_MARGIN: f64 = 0.01;
 /// What a nonlinear one must gain on the linear one, which extrapolates more safely.
 pub(crate) const NONLINEAR_MARGIN: f64 = 0.05;
+/// It must also gain this share of what the folds and the warm-up add to its score, as that is about how far they can be off.
+pub(crate) const DOUBT: f64 = 0.5;
 /// One that halves its mean square error, beyond what its parameters gain by chance, has found more than noise, however
 /// coloured.
 pub(crate) const GAIN_BEYOND_NOISE: f64 = std::f64::consts::LN_2;
@@ -196,6 +198,8 @@ pub(crate) const GAIN_BEYOND_NOISE: f64 = std::f64::consts::LN_2;
 pub(crate) const PROBE_RATIO: f64 = 3.0;
 /// A shorter log's model is also probed for this long, since it will be asked for longer runs than it has seen.
 pub(crate) const PROBE_SAMPLES: usize = 3000;
+/// And on inputs that are offset by this much: as far as the means of two logs of a few slow swings may lie apart.
+pub(crate) const PROBE_OFFSET: f64 = 0.5;
 
 /// Optimism is itself a rough estimate, so values within this ratio are alike.
 pub(crate) const SIMILAR_OPTIMISM: f64 = 1.5;

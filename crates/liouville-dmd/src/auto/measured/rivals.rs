@@ -41,15 +41,25 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
     if trial.is_linear() && runs.iter().all(is_step_test) {
         return Vec::new();
     }
+    // Inputs that are constant in each run.
+    let has_parameters = runs.len() > 1
+        && runs
+            .iter()
+            .all(|run| (1..run.samples()).all(|k| run.input(k) == run.input(0)));
     let is_late = trial.is_simulation()
         && trial
             .delays
             .iter()
             .flatten()
             .any(|&delay| delay > policy::LONGEST_IGNORED_DELAY);
+    // Where a linear model leaves only noise, other terms could only tie with it, and they extrapolate worse.
+    let is_linear = trial.is_linear() && hidden.leaves_only_noise && !has_parameters;
     let plain = Auto {
         measured: false,
         dimension: None,
+        family: settings
+            .family
+            .or(is_linear.then_some(KernelFamily::Linear)),
         // Like a predictor, they must not read the output off a controller's next input.
         hold: settings
             .hold
@@ -79,11 +89,7 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
     if is_late {
         rivals.clear();
     }
-    // Spare states can mimic the shape of an input, or a parameter that is constant in each run.
-    let has_parameters = runs.len() > 1
-        && runs
-            .iter()
-            .all(|run| (1..run.samples()).all(|k| run.input(k) == run.input(0)));
+    // Spare states can mimic the shape of an input, or a parameter.
     let order = match has_parameters {
         true => 1,
         false => choice.linear_states.min(trial.n()).div_ceil(outputs),

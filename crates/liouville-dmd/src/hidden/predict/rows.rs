@@ -169,3 +169,52 @@ impl Rows {
         transition
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use occupation::Hold;
+
+    use super::*;
+    use crate::hidden::loss::Loss;
+    use crate::hidden::predict::path;
+    use crate::hidden::tests::{run_with, trial};
+
+    /// The rows, with lanes that a processor may never choose by itself.
+    fn rows<L: Lanes>(trial: &Trial, window: &Window) -> Vec<f64> {
+        let mut rows = Vec::new();
+        let pass = Differentiation {
+            trial,
+            window,
+            path: &path(trial, window, &trial.starts[0]).unwrap(),
+            wanted: Jacobian {
+                parameters: &trial.parameters(),
+                losses: &[Loss::SQUARES; 2],
+                take: &mut |more| rows.extend(more),
+            },
+        };
+        pass.in_groups::<_, L, LONG_VECTOR>(pulp::Scalar::new());
+        rows
+    }
+
+    #[test]
+    fn four_lanes_give_the_rows_of_eight() {
+        let trial = trial(LONG_VECTOR, Hold::Linear, false);
+        for samples in [3, 5, 30, 2101] {
+            let run = run_with(2, samples, 0.0);
+            let window = Window::whole(&run);
+            let (four, eight) = (
+                rows::<Four>(&trial, &window),
+                rows::<Eight>(&trial, &window),
+            );
+            assert_eq!(
+                four.len(),
+                2 * samples * (trial.parameters().len() + trial.n() + 1)
+            );
+            assert_eq!(four.len(), eight.len());
+            assert!(
+                four.iter().zip(&eight).all(|(a, b)| (a - b).abs() < 1e-9),
+                "{samples}"
+            );
+        }
+    }
+}

@@ -198,3 +198,36 @@ impl<const N: usize> Record<N> {
 fn is_near<const N: usize>(a: &Vector<Eight, N>, b: &Vector<Eight, N>, tolerance: f64) -> bool {
     a.iter().zip(b).all(|(a, b)| a.is_near(b, tolerance))
 }
+
+#[cfg(test)]
+mod tests {
+    use occupation::Hold;
+
+    use super::*;
+    use crate::hidden::predict::path;
+    use crate::hidden::tests::{run_with, trial};
+
+    #[test]
+    fn a_linear_transition_carries_a_change_of_the_start_to_the_next_segment() {
+        let run = run_with(2, 40, 0.0);
+        let window = Window::whole(&run);
+        let segments = Segments::of(&window).next().unwrap();
+        for is_simulation in [true, false] {
+            let mut trial = trial(3, Hold::Linear, is_simulation);
+            assert!(linear_transition(&trial, segments).is_none());
+
+            let linear = trial.network.first_unit();
+            trial.network.weights = trial.network.weights.columns(0, linear).into_owned();
+            trial.network.units.clear();
+            trial.roles.clear();
+            let end = |start: &DVector<f64>| {
+                let states = path(&trial, &window, start).unwrap().states;
+                states.column(segments.ticks).into_owned()
+            };
+            let change = DVector::from_column_slice(&[1.0, -2.0, 0.5]);
+            let carried = end(&change) - end(&DVector::zeros(3));
+            let transition = linear_transition(&trial, segments).unwrap();
+            assert!((transition * change - &carried).norm() < 1e-8 * carried.norm());
+        }
+    }
+}
