@@ -42,6 +42,11 @@ impl Fitted {
         mean_log.exp() * self.optimism_of_choice().sqrt()
     }
 
+    /// Whether it explains most of what another model leaves.
+    pub(super) fn is_far_better_than(&self, other: &Self) -> bool {
+        self.expected_error() * policy::DECISIVE_GAIN < other.expected_error()
+    }
+
     /// Its optimism, with the luck of being chosen among many.
     pub(crate) fn optimism_of_choice(&self) -> f64 {
         self.optimism.powf(policy::OPTIMISM_WEIGHT)

@@ -52,10 +52,9 @@ impl Signs {
         let (Some(linear), Some(simulation)) = (simulations.first(), simulations.last()) else {
             return false;
         };
-        let error = simulation.expected_error();
-        error < policy::CLOSE_SIMULATION
+        simulation.expected_error() < policy::CLOSE_SIMULATION
             || simulation.redundancy < policy::WHITE_REDUNDANCY
-            || error * policy::DECISIVE_GAIN < linear.expected_error()
+            || simulation.is_far_better_than(linear)
     }
 
     /// Whether a predictor is the better choice. It is if there is feedback or its errors look like disturbances,

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::optimise::Fit;
 use super::predict::Path;
+use super::probe::straying;
 use super::race::{Race, displaces};
 use super::start::{Subspace, constant, strides, with_mode};
 use super::trial::{Form, Timing, Trial};
@@ -59,7 +60,11 @@ impl Ladder {
             );
         }
         let winner = race.winner(trials, &policy::LINEAR_LAPS)?;
-        Ok(winner.map(|fit| self.fits.push(fit)).is_some())
+        let probed = |fit: Fit| Fit {
+            straying: straying(&fit, race.problem),
+            ..fit
+        };
+        Ok(winner.map(|fit| self.fits.push(probed(fit))).is_some())
     }
 }
 
@@ -71,12 +76,23 @@ pub(super) fn with_more_states(race: Race, fit: &Fit, more: usize) -> Option<Tri
 /// The lowest order that no higher one displaces.
 pub(super) fn best(fits: &[Fit]) -> Option<&Fit> {
     fits.iter().reduce(|best, fit| {
-        if displaces(fit, best) && fit.optimism <= policy::MOST_OPTIMISM {
+        if displaces(fit, best)
+            && fit.optimism <= policy::MOST_OPTIMISM
+            && pays_for_straying(fit, best)
+        {
             fit
         } else {
             best
         }
     })
+}
+
+/// Whether a higher order gains as much as it strays further than a lower one, or else decisively. A spare slow mode can
+/// follow the errors of a short log, and then drifts in a longer run. It seldom leaves them white.
+fn pays_for_straying(higher: &Fit, lower: &Fit) -> bool {
+    higher.score() + higher.straying < lower.score() + lower.straying
+        || higher.gain_on(lower) > policy::DECISIVE_GAIN
+        || higher.leaves_only_noise()
 }
 
 /// The best fit that comes close with quite other delays. A strong nonlinearity blurs which are right.

@@ -38,6 +38,7 @@ mod windows;
 pub(crate) use fitted::Fitted;
 pub(crate) use latent::{Latent, Units};
 pub(crate) use noise::Noise;
+pub(crate) use probe::medley;
 pub(crate) use rest::is_step_test;
 pub(crate) use search::{Input, Search};
 pub(crate) use trial::{Form, Role, Trial};

@@ -27,6 +27,11 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
     if inputs == 0 || fit.trial.form == Form::FreeAxis || is_unstable(linear, problem.windows) {
         return true;
     }
+    // Linear dynamics have no spurious equilibrium, and beside so poor a linear model the distance tells nothing.
+    let is_decisive = fit.gain_on(linear) > policy::DECISIVE_GAIN;
+    if is_decisive && fit.trial.has_linear_dynamics() {
+        return true;
+    }
     let [own, of_linear] = [fit, linear].map(|fit| Trial {
         gain: Vec::new(),
         ..fit.trial.clone()
@@ -61,14 +66,32 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
             .map(|one| one.data.max(one.linear.norm_squared()));
         own <= ratio.powi(2) * usual.sum::<f64>()
     };
-    let lasts = |(probe, ratio)| responses(probe).is_some_and(|all| stays_within(ratio, all));
-    let long_probes = [
-        (Probe::Medley, policy::WILD),
-        (Probe::Offset, policy::PROBE_RATIO),
-    ];
+    let lasts = |probe, ratio| responses(probe).is_some_and(|all| stays_within(ratio, all));
+    // Other inputs can truly tip a plant over, as they do a pendulum. A decisive fit is believed further in that.
+    let passes_long_probes = || match is_decisive {
+        true => lasts(Probe::Medley, policy::PROBE_RATIO),
+        false => lasts(Probe::Medley, policy::WILD) && lasts(Probe::Offset, policy::PROBE_RATIO),
+    };
     responses(Probe::Backwards).is_some_and(stays_near)
         && responses(Probe::Rotated).is_some_and(stays_near)
-        && (problem.samples() >= policy::PROBE_SAMPLES || long_probes.into_iter().all(lasts))
+        && (problem.samples() >= policy::PROBE_SAMPLES || passes_long_probes())
+}
+
+/// The log of the factor by which the mean square of a short log's simulation is wild on offset inputs, or else zero.
+pub(super) fn straying(fit: &Fit, problem: Problem) -> f64 {
+    let (trial, samples) = (&fit.trial, problem.samples());
+    if !trial.is_simulation() || trial.network.inputs == 0 || samples >= policy::PROBE_SAMPLES {
+        return 0.0;
+    }
+    let (mut own, mut data) = (0.0, 0.0);
+    for (place, window) in problem.windows.iter().enumerate() {
+        let inputs = Probe::Offset.inputs(window, samples);
+        data += data_size(window, inputs.ncols());
+        own += response(trial, place, window, inputs).map_or(f64::INFINITY, |y| y.norm_squared());
+    }
+    (own / (policy::WILD.powi(2) * data))
+        .clamp(1.0, f64::MAX)
+        .ln()
 }
 
 /// A way to make fresh inputs of a window's own.
@@ -94,13 +117,7 @@ impl Probe {
                 logged[(j, (k + (j + 1) * len / (inputs + 1)) % len)]
             }),
             Self::Medley => {
-                let mut random = Random(window.samples().start as u64);
-                let stretch = len.div_ceil(policy::FOLDS);
-                let places: Vec<usize> = std::iter::repeat_with(|| random.below(len - stretch + 1))
-                    .flat_map(|first| first..first + stretch)
-                    .take(len * policy::PROBE_SAMPLES / samples)
-                    .collect();
-                logged.select_columns(&places)
+                logged.select_columns(&medley(len, samples, window.samples().start as u64))
             }
             Self::Offset => {
                 let mut medley = Self::Medley.inputs(window, samples);
@@ -116,6 +133,39 @@ impl Probe {
             }
         }
     }
+}
+
+/// The places of random stretches of `len` samples, enough for their share of a long probe of a log with `samples` in all.
+pub(crate) fn medley(len: usize, samples: usize, seed: u64) -> Vec<usize> {
+    let (mut random, stretch) = (Random(seed), len.div_ceil(policy::FOLDS));
+    std::iter::repeat_with(|| random.below(len - stretch + 1))
+        .flat_map(|first| first..first + stretch)
+        .take(len * policy::PROBE_SAMPLES / samples)
+        .collect()
+}
+
+/// A simulation's outputs under some inputs, from its start for the window in this `place`. `None` if it diverges.
+fn response(
+    trial: &Trial,
+    place: usize,
+    window: &Window,
+    inputs: DMatrix<f64>,
+) -> Option<DMatrix<f64>> {
+    let len = inputs.ncols();
+    let steps = window.times().windows(2).map(|t| t[1] - t[0]).cycle();
+    let times = steps.scan(0.0, |time, step| {
+        Some(std::mem::replace(time, *time + step))
+    });
+    // Against measurements of zero, the errors are the outputs.
+    let zeros = DMatrix::zeros(trial.network.outputs(), len);
+    let probe = Trajectory::new(times.take(len).collect(), zeros, inputs).ok()?;
+    Some(path(trial, &Window::whole(&probe), &trial.starts[place])?.errors)
+}
+
+/// The sum of the squares of so many of a window's readings.
+fn data_size(window: &Window, len: usize) -> f64 {
+    let readings = window.run().states().columns_range(window.samples());
+    readings.norm_squared() * len as f64 / window.len() as f64
 }
 
 /// The outputs of a model and of the linear one under the same inputs.
@@ -134,21 +184,10 @@ impl Responses {
         window: &Window,
         inputs: DMatrix<f64>,
     ) -> Option<Self> {
-        let len = inputs.ncols();
-        let steps = window.times().windows(2).map(|t| t[1] - t[0]).cycle();
-        let times = steps.scan(0.0, |time, step| {
-            Some(std::mem::replace(time, *time + step))
-        });
-        // Against measurements of zero, the errors are the outputs.
-        let zeros = DMatrix::zeros(own.network.outputs(), len);
-        let probe = Trajectory::new(times.take(len).collect(), zeros, inputs).ok()?;
-        let outputs =
-            |trial: &Trial| Some(path(trial, &Window::whole(&probe), &trial.starts[place])?.errors);
-        let readings = window.run().states().columns_range(window.samples());
         Some(Self {
-            own: outputs(own)?,
-            linear: outputs(linear)?,
-            data: readings.norm_squared() * len as f64 / window.len() as f64,
+            data: data_size(window, inputs.ncols()),
+            own: response(own, place, window, inputs.clone())?,
+            linear: response(linear, place, window, inputs)?,
         })
     }
 

@@ -76,6 +76,11 @@ impl Fit {
         self.score_with(policy::OPTIMISM_WEIGHT)
     }
 
+    /// How many times less its error on other data is than another fit's, by their scores.
+    pub(super) fn gain_on(&self, other: &Self) -> f64 {
+        ((other.score() - self.score()) / 2.0).exp()
+    }
+
     /// The score with another weight on its optimism.
     pub(super) fn score_with(&self, optimism_weight: f64) -> f64 {
         let share = (self.trial.parameters().len() + self.trial.n() * self.trial.starts.len())

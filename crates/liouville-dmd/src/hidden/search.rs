@@ -119,7 +119,7 @@ impl<'a> Search<'a> {
     }
 
     fn simulations(&self, few: Vec<Window<'a>>, timings: &[Timing]) -> Result<Vec<Fitted>> {
-        let Some(mut linear) = self.linear(few, timings, true)? else {
+        let Some(linear) = self.linear(few, timings, true)? else {
             return Ok(Vec::new());
         };
         if let Some(unstable) = self.unstable(&linear, timings)? {
@@ -133,10 +133,28 @@ impl<'a> Search<'a> {
         if linear.orders.iter().chain([&linear.best]).any(is_prompt) {
             return self.grown(linear);
         }
-        if let Some(axis) = self.free_axis(&linear)? {
+        let axis = self.free_axis(&linear)?;
+        let (Some(plain), Some(best)) = (axis.first(), axis.last()) else {
+            return self.slow(linear, timings);
+        };
+        if best.leaves_only_noise || best.is_far_better_than(plain) {
             return Ok(axis);
         }
+        // Friction does not explain the errors, so something may depend on the position after all.
+        let slow = self.slow(linear, timings)?;
+        let wins = |other: &Fitted| {
+            other.is_far_better_than(best)
+                || other.leaves_only_noise && other.expected_error() < best.expected_error()
+        };
+        Ok(if slow.last().is_some_and(wins) {
+            slow
+        } else {
+            axis
+        })
+    }
 
+    /// The models of a plant with a slow pole, which may be an input's integral.
+    fn slow(&self, mut linear: Linear<'a>, timings: &[Timing]) -> Result<Vec<Fitted>> {
         // Windows that each have their own start hide what is slower than they are.
         let whole = sample(
             self.runs,
@@ -182,9 +200,8 @@ impl<'a> Search<'a> {
         };
         // Growth can also mimic a nonlinearity or a drift, but leaves much of it.
         let wins = |Linear { best, .. }: &Linear| {
-            let gain = ((stable.best.score() - best.score()) / 2.0).exp();
             displaces(best, &stable.best)
-                && (best.leaves_only_noise() || gain > policy::DECISIVE_GAIN)
+                && (best.leaves_only_noise() || best.gain_on(&stable.best) > policy::DECISIVE_GAIN)
         };
         let linear = search.linear(stable.windows.clone(), timings, true)?;
         linear
@@ -195,22 +212,21 @@ impl<'a> Search<'a> {
 
     /// The models of a free axis, if it beats the linear fit once it has its friction. A spring can mimic dry
     /// friction under a periodic motion, so the linear axis itself may be far behind.
-    fn free_axis(&self, linear: &Linear) -> Result<Option<Vec<Fitted>>> {
+    fn free_axis(&self, linear: &Linear) -> Result<Vec<Fitted>> {
         if self.dimension.is_some_and(|states| states != 2) {
-            return Ok(None);
+            return Ok(Vec::new());
         }
         let race = self.race(&linear.windows, Stage::NONLINEAR);
 
         let Some(axis) = integrators::free_axis(race, &self.given_timing())? else {
-            return Ok(None);
+            return Ok(Vec::new());
         };
         let grown = self.nonlinear(race, &axis, std::slice::from_ref(&axis))?;
         if !displaces(grown.last().unwrap_or(&axis), &linear.best) {
-            return Ok(None);
+            return Ok(Vec::new());
         }
         // Its slow pole is known, and over short windows its errors do not add up.
-        let models = self.polished(axis, grown, &linear.windows, policy::SEARCH_WINDOW)?;
-        Ok(Some(models).filter(|models| !models.is_empty()))
+        self.polished(axis, grown, &linear.windows, policy::SEARCH_WINDOW)
     }
 
     fn linear(

@@ -110,6 +110,12 @@ impl Trial {
         self.network.units.is_empty() && self.shapes.iter().all(Vec::is_empty)
     }
 
+    /// Whether its next state is linear in the present one. A predictor's takes in the outputs too.
+    pub(super) fn has_linear_dynamics(&self) -> bool {
+        let is_outside = |&role: &Role| role == Role::Output && self.is_simulation();
+        self.roles.iter().all(is_outside)
+    }
+
     pub(crate) fn is_simulation(&self) -> bool {
         self.gain.is_empty()
     }

@@ -1,12 +1,13 @@
 //! One measure of error for models of any kind.
 
+use nalgebra::DMatrix;
 use occupation::Trajectory;
 use state_estimation::Residuals;
 
 use crate::Model;
-use crate::hidden::Units;
+use crate::hidden::{Units, medley};
 use crate::policy::hidden as policy;
-use crate::signals::{signal, with_inputs};
+use crate::signals::{signal, total_samples, with_inputs};
 use crate::system::Span;
 
 /// Scores any model by its free runs, on a bounded part of the data.
@@ -87,6 +88,51 @@ impl<'a> Judge<'a> {
         !found.stops().is_empty() || settles && !stays_in_range
     }
 
+    /// Whether a short log's model outgrows both the data and a `reference` on a long medley of the logged inputs.
+    pub(super) fn outgrows(&self, model: &Model, reference: &Model) -> bool {
+        let samples = total_samples(self.runs);
+        if samples >= policy::PROBE_SAMPLES || self.runs[0].input_count() == 0 {
+            return false;
+        }
+        let probes: Vec<_> = (self.runs.iter())
+            .filter_map(|run| self.with_medley(run, samples))
+            .collect();
+        let size = |model: &Model| {
+            let found = model.validator().warmup(self.warmup).validate(&probes);
+            let Some(found) = found.ok().filter(|found| found.stops().is_empty()) else {
+                return f64::INFINITY;
+            };
+            let each = found.scores().iter().zip(&self.units.outputs);
+            let squares = each.map(|(score, span)| (score.rmse / span.scale).powi(2));
+            (squares.sum::<f64>() / self.units.outputs.len() as f64).sqrt()
+        };
+        size(model) > policy::WILD * size(reference).max(1.0)
+    }
+
+    /// A run's warm-up and then a medley of its inputs. The readings there are their means, so an error is a size.
+    fn with_medley(&self, run: &Trajectory, samples: usize) -> Option<Trajectory> {
+        let head = run.slice(0..self.warmup).ok()?;
+        let places: Vec<usize> = (0..self.warmup)
+            .chain(medley(run.samples(), samples, 0))
+            .collect();
+        let times = (0..places.len()).map(|k| match head.times().get(k) {
+            Some(&time) => time,
+            None => head.times()[self.warmup - 1] + (k + 1 - self.warmup) as f64 * self.units.step,
+        });
+        let readings = DMatrix::from_fn(run.state_count(), places.len(), |i, k| {
+            match k < self.warmup {
+                true => head.state(k)[i],
+                false => self.units.outputs[i].centre,
+            }
+        });
+        Trajectory::new(
+            times.collect(),
+            readings,
+            run.inputs().select_columns(&places),
+        )
+        .ok()
+    }
+
     /// Pieces of up to `len` samples that are spread over the runs, with about `samples` in all.
     pub(super) fn pieces(&self, len: usize, samples: usize) -> Vec<Trajectory> {
         let starts = |run: &'a Trajectory| {
@@ -133,8 +179,6 @@ pub(in crate::auto) fn geometric_mean(errors: &[f64]) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use nalgebra::DMatrix;
-
     use super::*;
     use crate::Auto;
     use crate::random::Random;

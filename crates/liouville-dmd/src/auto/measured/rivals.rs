@@ -222,13 +222,15 @@ pub(super) fn best(
         policy::SCREENING_SAMPLES,
     );
     let is_long = total_samples(runs) > 2 * policy::SCREENING_SAMPLES;
-    let settles = choice.fitted.trial.is_simulation() && !choice.fitted.integrates;
+    let is_simulation = choice.fitted.trial.is_simulation();
+    let settles = is_simulation && !choice.fitted.integrates;
     let fit = |rival: &Rival| {
         if is_long && !rival.is_axis && within(policy::HOPELESS_RIVAL, rival, &part)?.is_none() {
             return Ok(None);
         }
         let model = within(1.0, rival, runs)?
-            .filter(|model| !judge.diverges(model, choice.held_back.horizon, settles));
+            .filter(|model| !judge.diverges(model, choice.held_back.horizon, settles))
+            .filter(|model| !(is_simulation && judge.outgrows(model, &choice.model)));
         Ok(model.and_then(|model| {
             Some((
                 geometric_mean(&model.summary.held_back.as_ref()?.nrmse) / rival.favour,

@@ -13,7 +13,7 @@ use super::network::Compiled;
 use super::segments::{LANES, Segments};
 use super::step::{Step, Tape};
 use super::{Guide, Pass, Path};
-use crate::hidden::trial::{Role, Trial};
+use crate::hidden::trial::Trial;
 
 /// A standardised error beyond this means that the predictor has diverged.
 const DIVERGED: f64 = 1e6;
@@ -82,8 +82,7 @@ impl Pass for Shooting<'_> {
 
 /// The transition matrix of each segment, if the predictor is linear in its state. It is exact on even steps.
 fn linear_transition(trial: &Trial, segments: Segments) -> Option<DMatrix<f64>> {
-    let is_outside = |&role: &Role| role == Role::Output && trial.is_simulation();
-    if !trial.roles.iter().all(is_outside) {
+    if !trial.has_linear_dynamics() {
         return None;
     }
     let (n, times) = (
