@@ -180,6 +180,18 @@ fn a_saturating_sensor_is_learned_and_its_error_is_reported_honestly() {
 }
 
 #[test]
+fn an_integrator_behind_a_curved_sensor_is_not_taken_for_a_free_axis() {
+    let rig = Rig {
+        sensor: f64::tanh,
+        controller: [0.2, 0.0],
+        ..Rig::new(dmatrix![0.0, 0.02, 0.0; 0.0, -0.2, 0.2])
+    };
+    let model = Auto::new().measured().fit(&[rig.record(1500, 1)]).unwrap();
+    let error = error_on(&model, rig.record(600, 2));
+    assert!(error < 0.03, "{error}");
+}
+
+#[test]
 fn feedback_instability_integration_and_drift_do_not_bias_it() {
     let axis = dmatrix![0.0, 1.0, 0.0; 0.0, -0.1, 0.01];
     let pendulum = dmatrix![0.0, 1.0, 0.0; 0.01, -0.02, 0.01];

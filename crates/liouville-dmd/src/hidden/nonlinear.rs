@@ -26,7 +26,8 @@ pub(super) fn grow(
     may_change_order: bool,
 ) -> Result<(Vec<Fit>, Option<Fit>)> {
     let budget = (policy::BUDGET_PER_READING * linear.measurements() as f64)
-        .clamp(policy::LEAST_BUDGET, policy::SEARCH_BUDGET);
+        .clamp(policy::LEAST_BUDGET, policy::SEARCH_BUDGET)
+        / race.problem.share.powf(policy::BUDGET_EXPONENT);
     let mut grower = Grower {
         race,
         linear,

@@ -43,8 +43,8 @@ pub(super) fn polished(
     sort(&mut grown);
     let mut best: Option<Fit> = None;
     for fit in grown {
-        // A fit that leant on the error of coarse steps falls behind with fine ones, and then the next gets its turn.
-        let is_ahead = |best: &Fit| best.score() < fit.score() + policy::RICHER_MARGIN;
+        // The next gets its turn if it is close, or if the first leant on the error of coarse steps and has fallen behind.
+        let is_ahead = |best: &Fit| best.score() < fit.score() - policy::CLOSE_TRIAL;
         if best.as_ref().is_some_and(is_ahead) {
             break;
         }

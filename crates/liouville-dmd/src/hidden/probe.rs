@@ -14,7 +14,9 @@ use crate::random::Random;
 /// Whether it beats the linear model over the folds, and its free runs keep about as near to that one's as the data.
 /// One with a spurious equilibrium or oscillation strays much farther.
 pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
-    let relative = (fit.log_error() - linear.log_error()).exp() / linear.optimism;
+    // Spare states can learn a few runs by heart through their starts, which only the warm-up shows.
+    let linear_factor = linear.optimism + (linear.warmup_loss - fit.warmup_loss).max(0.0);
+    let relative = (fit.log_error() - linear.log_error()).exp() / linear_factor;
     let folds = fit
         .by_fold
         .iter()
@@ -209,7 +211,8 @@ mod tests {
     use occupation::Hold;
 
     use super::*;
-    use crate::hidden::trial::Timing;
+    use crate::hidden::trial::{Role, Timing};
+    use crate::system::{Activation, Unit};
 
     /// ẋ = u − x, beside a state that creeps at this rate. The sensor reads their sum.
     fn creeping(rate: f64) -> Trial {
@@ -231,16 +234,67 @@ mod tests {
         )
     }
 
-    #[test]
-    fn a_runaway_that_is_too_slow_to_show_in_a_short_log_is_not_tame() {
+    /// ẋ = u − x / 10⁴ − `hold` tanh(x), which nothing brings back once the input's mean exceeds `hold`.
+    fn saturating(hold: f64) -> Trial {
+        let mut trial = creeping(0.0);
+        trial.network.weights[(0, 0)] = -1e-4;
+        trial.network.weights.resize_horizontally_mut(5, 0.0);
+        trial.network.weights[(0, 4)] = -hold;
+        trial.network.units.push(Unit {
+            direction: vec![1.0, 0.0, 0.0],
+            column: 0,
+            activation: Activation::Tanh,
+        });
+        trial.roles.push(Role::Dynamics);
+        trial
+    }
+
+    /// Its readings are within ±`size`, and its inputs within ±1.
+    fn short_log(size: f64) -> Trajectory {
         let mut random = Random(1);
         let mut signal = || DMatrix::from_fn(1, 200, |_, _| random.next());
-        let run = Trajectory::new((0..200).map(f64::from).collect(), signal(), signal()).unwrap();
-        let problem = Problem {
-            windows: &[Window::whole(&run)],
+        Trajectory::new((0..200).map(f64::from).collect(), signal() * size, signal()).unwrap()
+    }
+
+    fn problem<'a>(windows: &'a [Window<'a>]) -> Problem<'a> {
+        Problem {
+            windows,
             most_growth: 0.0,
             share: 1.0,
+        }
+    }
+
+    #[test]
+    fn a_model_that_an_offset_input_tips_over_is_not_tame() {
+        let run = short_log(4.0);
+        let windows = [Window::whole(&run)];
+        let problem = problem(&windows);
+        let fit = |trial| problem.evaluate(trial).unwrap();
+        let linear = fit(creeping(0.0));
+        assert!(is_tame(&fit(saturating(1.0)), &linear, problem));
+        assert!(!is_tame(&fit(saturating(0.35)), &linear, problem));
+    }
+
+    #[test]
+    fn a_faint_integrator_strays_and_a_lag_does_not() {
+        let run = short_log(1.0);
+        let windows = [Window::whole(&run)];
+        let problem = problem(&windows);
+        let of_gain = |gain| {
+            let mut trial = creeping(0.0);
+            trial.network.weights[(1, 3)] = gain;
+            straying(&problem.evaluate(trial).unwrap(), problem)
         };
+        assert_eq!(of_gain(0.0), 0.0);
+        // Over the log it adds about 0.1, and under the offset up to 7.
+        assert!(of_gain(0.01) > 2.0);
+    }
+
+    #[test]
+    fn a_runaway_that_is_too_slow_to_show_in_a_short_log_is_not_tame() {
+        let run = short_log(1.0);
+        let windows = [Window::whole(&run)];
+        let problem = problem(&windows);
         let fit = |rate| problem.evaluate(creeping(rate)).unwrap();
         // The readings are within ±1. Over the log these creep by 0.01 and 0.2, and over the long probe by 0.15 and 3.
         assert!(is_tame(&fit(5e-5), &fit(0.0), problem));

@@ -126,6 +126,8 @@ pub(crate) const NO_GAIN: f64 = 1e-5;
 pub(crate) const START_STEPS: usize = 4;
 /// The steps after which fits are compared on more data.
 pub(crate) const TRIAL_STEPS: usize = 6;
+/// One that is then within this of the best is fitted to the end too, as the later steps often gain that much.
+pub(crate) const CLOSE_TRIAL: f64 = 0.2;
 /// The most steps of the last fit.
 pub(crate) const POLISH_STEPS: usize = 200;
 
@@ -259,6 +261,9 @@ pub(crate) const POLISH_BUDGET: f64 = 4e9;
 /// The rounds on a short log get less, since more would mostly find luckier fits of its noise.
 pub(crate) const BUDGET_PER_READING: f64 = 4e6;
 pub(crate) const LEAST_BUDGET: f64 = 3e9;
+/// A log that is longer than the search's windows supports a richer model, so the rounds get more by this power of the
+/// ratio: at most nearly twice the work.
+pub(crate) const BUDGET_EXPONENT: f64 = 1.0 / 3.0;
 /// The share of the search's budget by which its last round may exceed it, so that most kinds of start get a try.
 pub(crate) const OVERDRAFT: f64 = 0.4;
 /// A round's share of what is left. The first also chooses among orders.
@@ -282,7 +287,7 @@ pub(crate) const FEEDBACK_SHARE: f64 = 0.02;
 pub(crate) const CLOSE_SIMULATION: f64 = 0.05;
 /// Errors of which fewer than this many are worth an independent one gain little from a noise model.
 pub(crate) const WHITE_REDUNDANCY: f64 = 3.0;
-/// A simulation with this many times less error than the stable linear one has explained the plant.
+/// A model with this many times less error than a plainer one has explained the plant, and outweighs doubts about it.
 pub(crate) const DECISIVE_GAIN: f64 = 3.0;
 /// A simulation fits part of the disturbances, so an unbiased predictor runs free with up to this many times its error.
 pub(crate) const PREDICTOR_MARGIN: f64 = 1.3;

@@ -183,20 +183,35 @@ mod tests {
     use crate::Auto;
     use crate::random::Random;
 
-    /// Whether the model of ẋ = u − x + `bend` x² diverges, without the steps to the extremes and with them. Its log has
-    /// a new input within ±2 at each sample.
-    fn diverges(bend: f64) -> [bool; 2] {
+    /// A log of ẋ = u + drift(x), with a new input within ±2 at each sample.
+    fn log(drift: impl Fn(f64) -> f64) -> [Trajectory; 1] {
         let (mut random, mut x) = (Random(1), 0.0);
         let inputs = DMatrix::from_fn(1, 400, |_, _| 2.0 * random.next());
         let states = inputs.map(|u| {
             let before = x;
-            (0..1000).for_each(|_| x += 2e-4 * (u - x + bend * x * x));
+            (0..1000).for_each(|_| x += 2e-4 * (u + drift(x)));
             before
         });
         let times = (0..400).map(|k| 0.2 * f64::from(k)).collect();
-        let runs = [Trajectory::new(times, states, inputs).unwrap()];
+        [Trajectory::new(times, states, inputs).unwrap()]
+    }
+
+    /// Whether the model of ẋ = u − x + `bend` x² diverges, without the steps to the extremes and with them.
+    fn diverges(bend: f64) -> [bool; 2] {
+        let runs = log(|x| bend * x * x - x);
         let (model, units) = (Auto::new().fit(&runs).unwrap(), Units::of(&runs).unwrap());
         [false, true].map(|settles| Judge::new(&runs, &units, 2).diverges(&model, 400, settles))
+    }
+
+    #[test]
+    fn an_integrator_outgrows_a_lag_and_its_data() {
+        let runs = log(|x| -x);
+        let [lag, integrator] = [&runs, &log(|_| 0.0)].map(|runs| Auto::new().fit(runs).unwrap());
+        let units = Units::of(&runs).unwrap();
+        let judge = Judge::new(&runs, &units, 2);
+        assert!(judge.outgrows(&integrator, &lag));
+        assert!(!judge.outgrows(&lag, &integrator));
+        assert!(!judge.outgrows(&integrator, &integrator));
     }
 
     #[test]
