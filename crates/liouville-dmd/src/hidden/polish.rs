@@ -50,9 +50,11 @@ pub(super) fn polished(
         }
         let fit = converged(race, fit)?;
         let is_best = best.as_ref().is_none_or(|best| fit.score() < best.score());
+        let is_pinned_down = fit.optimism <= policy::MOST_OPTIMISM.max(linear.optimism)
+            || fit.gain_on(&linear) > policy::OVERWHELMING_GAIN;
         if is_best
             && displaces(&fit, &linear)
-            && fit.optimism <= policy::MOST_OPTIMISM.max(linear.optimism)
+            && is_pinned_down
             && fit.leads_surely(&linear)
             && fit.gains_on_noise(&linear)
             && is_tame(&fit, &linear, problem)

@@ -156,6 +156,8 @@ pub(crate) const WORST_FOLD: f64 = 5.0;
 pub(crate) const FAILED_FOLD: f64 = 6.5;
 /// A fit with more optimism than this has several such folds, and so is not pinned down by the data.
 pub(crate) const MOST_OPTIMISM: f64 = 8.0;
+/// Unless it still has this many times less error than the linear fit. Errors near zero are easily multiplied.
+pub(crate) const OVERWHELMING_GAIN: f64 = 10.0;
 /// A finalist is restarted at so many points of each window, from a warm-up of at least so many samples.
 pub(crate) const RESTARTS: usize = 3;
 pub(crate) const SCORED_WARMUP: usize = 40;
