@@ -3,6 +3,7 @@
 use occupation::Hold;
 use rayon::prelude::*;
 
+use super::dips::{Dip, without_dips};
 use super::optimise::Fit;
 use super::predict::Path;
 use super::probe::straying;
@@ -60,6 +61,7 @@ impl Ladder {
             );
         }
         let winner = race.winner(trials, &policy::LINEAR_LAPS)?;
+        let winner = winner.map(|fit| without_dips(race, fit)).transpose()?;
         let probed = |fit: Fit| Fit {
             straying: straying(&fit, race.problem),
             ..fit
@@ -232,11 +234,16 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
         .into_par_iter()
         .map(|trial| race.winner(vec![trial], laps))
         .collect::<Result<Vec<_>>>()?;
-    let stands = |other: &Fit, fit: &Fit| match other.trial.parameters().len()
-        > fit.trial.parameters().len()
-    {
-        true => displaces(other, fit),
-        false => !displaces(fit, other),
+    let stands = |other: &Fit, fit: &Fit| {
+        let mimics_delay = |input: usize| {
+            other.trial.delays[input].is_none()
+                && fit.trial.delays[input].is_some()
+                && Dip::of(other, race.problem.windows, input).is_some()
+        };
+        match other.trial.parameters().len() > fit.trial.parameters().len() {
+            true => displaces(other, fit),
+            false => !displaces(fit, other) && !(0..inputs).any(mimics_delay),
+        }
     };
     let mut standing: Vec<Fit> = tried
         .into_iter()

@@ -4,6 +4,7 @@
 //! standardised signals, with time in typical steps.
 
 mod coordinates;
+mod dips;
 mod drift;
 mod fitted;
 mod focus;

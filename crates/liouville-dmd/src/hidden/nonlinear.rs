@@ -6,8 +6,9 @@ use rayon::prelude::*;
 
 use super::Input;
 use super::coordinates::balanced;
+use super::dips::without_dips;
 use super::linear::with_more_states;
-use super::optimise::Fit;
+use super::optimise::{Fit, Problem};
 use super::probe::is_tame;
 use super::race::{Race, displaces, sort};
 use super::start::{Growth, with_sharp_shapes};
@@ -95,7 +96,13 @@ impl Grower<'_> {
                 || self.race.run(starts, laps, policy::FINALISTS),
                 || self.sharply_shaped(&parents, &is_new),
             );
-            let mut finalists: Vec<Fit> = finalists?
+            let mut finalists = finalists?;
+            if round == 0 {
+                // The linear fits' errors may have hidden a delay.
+                let late = |fit| without_dips(self.race, fit);
+                finalists = finalists.into_par_iter().map(late).collect::<Result<_>>()?;
+            }
+            let mut finalists: Vec<Fit> = finalists
                 .into_par_iter()
                 .chain(sharp?)
                 .filter(|fit| !fit.trial.is_linear() && is_tame(fit, linear, problem))
@@ -112,13 +119,12 @@ impl Grower<'_> {
                 self.shaped = shaped.cloned();
             }
 
-            let best = grown.last().unwrap_or(linear);
-            let stands = |fit: &&Fit| displaces(fit, best) && problem.supports(fit, best);
             idle += 1;
-            if let Some(fit) = finalists.iter().find(stands) {
-                if fit.score() < best.score() - policy::ROUND_GAIN {
+            if let Some(fit) = successor(problem, grown.last(), linear, &finalists) {
+                if fit.score() < grown.last().unwrap_or(linear).score() - policy::ROUND_GAIN {
                     idle = 0;
                 }
+                grown.retain(|old| size(old) <= size(fit) || outranks(problem, old, fit));
                 grown.push(fit.clone());
             }
             // White errors leave little to find, so they get no second chance.
@@ -227,6 +233,36 @@ impl Grower<'_> {
         }
         trials
     }
+}
+
+/// The finalist that takes the `best` fit's place, if any: the simplest that no richer one outranks. The scores alone would
+/// not do, as their optimism scatters by more than a spare part costs.
+fn successor<'f>(
+    problem: Problem,
+    best: Option<&Fit>,
+    linear: &Fit,
+    finalists: &'f [Fit],
+) -> Option<&'f Fit> {
+    let stands = |fit: &&Fit| match best {
+        Some(best) if size(fit) < size(best) => !outranks(problem, best, fit),
+        _ => outranks(problem, fit, best.unwrap_or(linear)),
+    };
+    let mut standing: Vec<&Fit> = finalists.iter().filter(stands).collect();
+    standing.sort_by_key(|fit| size(fit));
+    standing
+        .into_iter()
+        .reduce(|simpler, richer| match outranks(problem, richer, simpler) {
+            true => richer,
+            false => simpler,
+        })
+}
+
+fn outranks(problem: Problem, richer: &Fit, simpler: &Fit) -> bool {
+    displaces(richer, simpler) && problem.supports(richer, simpler)
+}
+
+fn size(fit: &Fit) -> usize {
+    fit.trial.parameters().len()
 }
 
 /// What the next round grows from.

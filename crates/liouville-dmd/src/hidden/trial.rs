@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use occupation::Hold;
 
 use crate::policy::hidden as policy;
-use crate::system::{Bend, Network};
+use crate::system::{Activation, Bend, Network};
 
 /// Which equations a unit enters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -267,15 +267,22 @@ impl Trial {
             .sum::<f64>()
             .sqrt()
             / (self.n() as f64).sqrt();
+        let in_rates = |feature: usize| {
+            let usual = policy::WEIGHT_PRIOR * rate.max(f64::EPSILON);
+            let weights = network.weights.view((0, feature), (self.n(), 1));
+            match network.units[feature - network.first_unit()].activation {
+                Activation::Tanh => usual,
+                // A pendulum's sine is all of its spring, so this prior widens with it, as Cauchy's does.
+                Activation::Sine => usual.hypot(weights.norm()),
+            }
+        };
 
         let deviation = |parameter: &Parameter| match *parameter {
             Parameter::Weight { row, feature } if feature >= network.first_unit() => {
-                policy::WEIGHT_PRIOR
-                    * if row < self.n() {
-                        rate.max(f64::EPSILON)
-                    } else {
-                        1.0
-                    }
+                match row < self.n() {
+                    true => in_rates(feature),
+                    false => policy::WEIGHT_PRIOR,
+                }
             }
             // A pure logarithm or square must outweigh the straight part of its input.
             Parameter::Bend { input, bend, .. } if self.shapes[input][bend].fitted().len() == 1 => {

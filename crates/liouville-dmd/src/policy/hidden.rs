@@ -39,6 +39,11 @@ pub(crate) const DELAY_EVIDENCE: f64 = 6.0;
 pub(crate) const DELAY_SAMPLES: usize = 3000;
 /// A held input's direct term jumps at zero, so a delay that is estimated stays above this.
 pub(crate) const LEAST_DELAY: f64 = 1e-3;
+/// A step response is searched for a dip at this spacing, and at so many points.
+pub(crate) const DIP_STEP: f64 = 0.25;
+pub(crate) const DIP_POINTS: usize = 200;
+/// A delay stands in for the dip if that shift in time is this share of the error. Noise alone makes far smaller dips.
+pub(crate) const VISIBLE_DIP: f64 = 0.5;
 
 // The subspace starts.
 
