@@ -106,7 +106,7 @@ def main() -> None:
             results = [own(split), own(split, "--kernel", "linear")]
             results.append((np.empty(0), np.nan) if options.no_peer else beside_peer(split, states))
             cells = [", ".join(f"{factor * error:.3g}" for error in errors) for errors, _ in results]
-            times = [f"{seconds:.0f}" if errors.size else "" for errors, seconds in results[::2]]
+            times = [f"{seconds:.1f}" if errors.size else "" for errors, seconds in results[::2]]
             row(f"{name}, {unit}" if unit else name, *cells, published, *times)
 
 

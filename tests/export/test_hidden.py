@@ -15,7 +15,9 @@ from test_export import WARNINGS, assert_close
 FOLDER = Path(__file__).parents[1] / "data/models/v2"
 U = np.array([35.0])
 
-pytestmark = pytest.mark.parametrize("name", ["nonlinear", "logarithmic", "mapped", "equations", "sparse"])
+NAMES = ["nonlinear", "rectified", "logarithmic", "mapped", "equations", "sparse"]
+
+pytestmark = pytest.mark.parametrize("name", NAMES)
 
 
 def library(name):

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::LazyLock;
 
-use liouville_dmd::{Auto, Error, Feedback, KernelFamily, Linearization, Model, Trajectory};
+use liouville_dmd::{Auto, Error, Feedback, Hold, KernelFamily, Linearization, Model, Trajectory};
 use nalgebra::{Complex, ComplexField, DMatrix, DVector, dmatrix};
 use scldmd_demo::systems::Random;
 
@@ -402,6 +402,65 @@ fn a_pendulum_with_dry_friction_gets_a_sine_and_swings_past_its_data() {
     assert!(model.to_string().contains("1 sine unit"), "{model}");
     let error = error_on(&model, swing(0.42, 17));
     assert!(error < 0.01, "{error}\n{model}");
+}
+
+#[test]
+fn a_short_delay_is_found_under_a_smooth_input() {
+    let mut random = Random::new(3);
+    let waves: Vec<_> = (1..=30)
+        .map(|k| (0.01 * f64::from(k), random.uniform(0.0, 6.3)))
+        .collect();
+    let signal = |system: &dyn Fn(Complex<f64>) -> Complex<f64>| {
+        DMatrix::from_fn(1, 1500, |_, k| {
+            let of_wave = |&(frequency, phase): &(f64, f64)| {
+                let input = Complex::new(0.0, frequency * k as f64 + phase).exp();
+                (system(Complex::new(0.0, frequency)) * input).re
+            };
+            waves.iter().map(of_wave).sum::<f64>() / 4.0
+        })
+    };
+    let plant = |s: Complex<f64>| (-2.0 * s).exp() * 0.0225 / (s * s + 0.06 * s + 0.0225);
+    let times = (0..1500).map(f64::from).collect();
+    let run = Trajectory::new(times, signal(&plant), signal(&|_| 1.0.into())).unwrap();
+    let model = linear()
+        .hold(Hold::Linear)
+        .fit(&noisy(&[run], 0.02, 4))
+        .unwrap();
+    assert_eq!(model.state_count(), 2, "{model}");
+    assert!((model.delays()[0] - 2.0).abs() < 0.7, "{model}");
+}
+
+#[test]
+fn an_inverse_response_to_steps_is_not_taken_for_a_delay() {
+    // It has a zero at +0.2.
+    let rig = Rig::new(dmatrix![-0.2, 0.3, -0.1; 0.0, -0.1, 0.1]);
+    let model = linear().fit(&[rig.record(800, 5)]).unwrap();
+    assert!(
+        model.delays()[0] < 0.1 && rig.miss(&model) < 0.01,
+        "{model}"
+    );
+}
+
+#[test]
+fn a_rectifying_sensor_gets_a_corner_and_holds_past_its_data() {
+    let rig = Rig {
+        sensor: |x| (x + 0.4).abs(),
+        ..Rig::two_lags()
+    };
+    let model = Auto::new().measured().fit(&[rig.record(1000, 6)]).unwrap();
+    assert!(model.to_string().contains("corner unit"), "{model}");
+    let twice = Rig {
+        plant: dmatrix![-0.2, 0.2, 0.0; 0.0, -0.1, 0.2],
+        ..rig
+    };
+    let run = twice.record(1000, 7);
+    let run = Trajectory::new(
+        run.times().to_vec(),
+        run.states().clone(),
+        run.inputs() * 2.0,
+    );
+    let error = error_on(&model, run.unwrap());
+    assert!(error < 0.03, "{error}\n{model}");
 }
 
 #[test]

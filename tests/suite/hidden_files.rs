@@ -9,7 +9,13 @@ use crate::files::damage;
 use crate::support::{Largest, seeded};
 
 /// Models with hidden states, then models in measured coordinates.
-const HIDDEN: [&str; 4] = ["nonlinear", "predictor", "logarithmic", "equations"];
+const HIDDEN: [&str; 5] = [
+    "nonlinear",
+    "rectified",
+    "predictor",
+    "logarithmic",
+    "equations",
+];
 const MEASURED: [&str; 3] = ["measured", "mapped", "sparse"];
 
 fn read(name: &str) -> String {

@@ -263,11 +263,15 @@ fn network(graph: &mut Graph, head: &Head, states: &[Node], channels: &[Node]) -
     let mut features = [states, channels].concat();
     for unit in &head.units {
         let argument = combination(graph, unit.direction.iter(), &features);
-        let function = match unit.activation {
-            Activation::Tanh => Function::Tanh,
-            Activation::Sine => Function::Sin,
+        let value = match unit.activation {
+            Activation::Tanh => graph.call(Function::Tanh, argument),
+            Activation::Sine => graph.call(Function::Sin, argument),
+            Activation::Corner => {
+                let square = graph.mul(argument, argument);
+                let sum = graph.shift(square, 1.0);
+                graph.call(Function::Sqrt, sum)
+            }
         };
-        let value = graph.call(function, argument);
         features.push(graph.mul(value, channels[unit.column]));
     }
     head.weights

@@ -101,3 +101,27 @@ fn pace(fit: &Fit, windows: &[Window], output: usize) -> f64 {
     }
     (squares / count as f64).sqrt()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn start(response: fn(f64) -> f64) -> Option<usize> {
+        start_of_rise(&Vec::from_iter((0..50).map(|k| response(f64::from(k)))))
+    }
+
+    #[test]
+    fn a_rise_starts_where_the_delayed_response_that_it_mimics_would() {
+        // One lag with a direct term; and two, with such a term and without.
+        assert_eq!(start(|t| 1.0 - ((6.0 - t) / 20.0).exp()), Some(6));
+        assert_eq!(start(|t| -(t - 6.0).powi(2)), Some(6));
+        assert_eq!(start(|t| t * (t - 12.0)), Some(6));
+    }
+
+    #[test]
+    fn a_prompt_response_has_no_dip() {
+        assert_eq!(start(|t| 1.0 - (0.3 * t).cos()), None);
+        assert_eq!(start(|t| 1.0 + t), None);
+        assert_eq!(start(|_| 0.0), None);
+    }
+}

@@ -68,7 +68,7 @@ struct Grower<'a> {
 }
 
 impl Grower<'_> {
-    /// The winner of each round, where that is better than the one before.
+    /// The winner of each round, where that is better or simpler than the one before.
     fn lineage(&mut self, parents: &[Fit]) -> Result<Vec<Fit>> {
         let (problem, linear) = (self.race.problem, self.linear);
         let mut parents = parents.to_vec();
@@ -235,26 +235,29 @@ impl Grower<'_> {
     }
 }
 
-/// The finalist that takes the `best` fit's place, if any: the simplest that no richer one outranks. The scores alone would
-/// not do, as their optimism scatters by more than a spare part costs.
+/// The finalist that takes the `best` fit's place, if any. Of those that tie it is the simplest, since the optimism
+/// scatters by more than a spare part costs.
 fn successor<'f>(
     problem: Problem,
     best: Option<&Fit>,
     linear: &Fit,
     finalists: &'f [Fit],
 ) -> Option<&'f Fit> {
-    let stands = |fit: &&Fit| match best {
-        Some(best) if size(fit) < size(best) => !outranks(problem, best, fit),
-        _ => outranks(problem, fit, best.unwrap_or(linear)),
+    let winner = finalists
+        .iter()
+        .find(|fit| outranks(problem, fit, best.unwrap_or(linear)));
+    let leader = winner.or(best)?;
+    let ties = |fit: &&Fit| {
+        size(fit) < size(leader)
+            && fit.score() < leader.score() + policy::TIED_SCORES
+            && !outranks(problem, leader, fit)
+            && outranks(problem, fit, linear)
     };
-    let mut standing: Vec<&Fit> = finalists.iter().filter(stands).collect();
-    standing.sort_by_key(|fit| size(fit));
-    standing
-        .into_iter()
-        .reduce(|simpler, richer| match outranks(problem, richer, simpler) {
-            true => richer,
-            false => simpler,
-        })
+    finalists
+        .iter()
+        .filter(ties)
+        .min_by_key(|fit| size(fit))
+        .or(winner)
 }
 
 fn outranks(problem: Problem, richer: &Fit, simpler: &Fit) -> bool {
@@ -295,6 +298,7 @@ fn growths(inputs: usize, is_first: bool) -> Vec<Growth> {
     let mut all = [Role::Dynamics, Role::Output, Role::Both]
         .map(|role| Growth::Units(role, 1))
         .to_vec();
+    all.push(Growth::Corner);
     if is_first {
         all.extend([Growth::Units(Role::Both, 2), Growth::Pendulum]);
     }
@@ -313,4 +317,33 @@ pub(super) fn step_cost(trial: &Trial) -> f64 {
     per_sample
         + trial.substeps as f64 * per_substep
         + trial.network.outputs() as f64 * parameters * parameters / 40.0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::hidden::score::tests::{blank, fit};
+
+    #[test]
+    fn a_lucky_optimism_does_not_keep_spare_states() {
+        let problem = Problem {
+            windows: &[],
+            most_growth: 0.0,
+            share: 1.0,
+        };
+        let of = |states, error, optimism| Fit {
+            optimism,
+            ..fit(blank(states), 2000, error, 0.0)
+        };
+        let linear = of(1, 1.0, 1.0);
+        let states = |best: Option<&Fit>, finalists: &[Fit]| {
+            successor(problem, best, &linear, finalists).map(|fit| fit.trial.n())
+        };
+        let rich = of(5, 0.1, 1.0);
+        assert_eq!(states(None, &[rich.clone(), of(2, 0.1, 1.1)]), Some(2));
+        assert_eq!(states(Some(&rich), &[of(2, 0.1, 1.1)]), Some(2));
+        // Larger errors, or far more optimism, are no tie.
+        assert_eq!(states(None, &[rich.clone(), of(2, 0.11, 1.0)]), Some(5));
+        assert_eq!(states(Some(&rich), &[of(2, 0.1, 2.0)]), None);
+    }
 }

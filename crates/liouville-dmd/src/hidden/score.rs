@@ -34,8 +34,12 @@ impl Fit {
     /// Whether its lead over the linear fit would outlast a misjudged optimism or loss in the warm-up. Both are rough
     /// estimates, which are large where the data pins a fit down loosely.
     pub(super) fn leads_surely(&self, linear: &Self) -> bool {
-        let doubt = policy::DOUBT * (self.optimism + self.warmup_loss - 1.0).ln();
-        self.score() + doubt < linear.score()
+        self.score() + policy::DOUBT * self.log_rise(1.0) < linear.score()
+    }
+
+    /// What the folds, with this weight, and the warm-up add to the log error.
+    fn log_rise(&self, optimism_weight: f64) -> f64 {
+        (self.optimism.powf(optimism_weight) + self.warmup_loss - 1.0).ln()
     }
 
     /// As the log error, of what each error's predecessor does not foretell.
@@ -96,7 +100,7 @@ impl Fit {
             .sum();
         let correlated_share = 1.0 - self.redundancy().recip();
         self.credited_error()
-            + (self.optimism.powf(optimism_weight) + self.warmup_loss - 1.0).ln()
+            + self.log_rise(optimism_weight)
             + policy::PARAMETER_PRICE * share
             + policy::DELAY_PRICE * lateness
             + policy::STATE_PRICE * self.trial.n() as f64 * correlated_share
@@ -207,7 +211,7 @@ impl Problem<'_> {
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use nalgebra::DMatrix;
     use occupation::Hold;
 
@@ -219,7 +223,7 @@ mod tests {
     use crate::least_squares::evidence::tests::white_noise;
     use crate::random::Random;
 
-    fn blank(n: usize) -> Trial {
+    pub(in crate::hidden) fn blank(n: usize) -> Trial {
         let timing = Timing {
             hold: Hold::Zero,
             delays: vec![None],
@@ -229,7 +233,7 @@ mod tests {
     }
 
     /// A fit whose errors are always the same noise, times a `size` and through a lag with this `pole`.
-    fn fit(trial: Trial, samples: usize, size: f64, pole: f64) -> Fit {
+    pub(in crate::hidden) fn fit(trial: Trial, samples: usize, size: f64, pole: f64) -> Fit {
         let (mut noise, mut error) = (white_noise(1), 0.0);
         let errors = DMatrix::from_fn(1, samples, |_, _| {
             error = pole * error + size * noise();

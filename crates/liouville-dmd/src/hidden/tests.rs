@@ -43,6 +43,7 @@ fn trial_with(outputs: usize, n: usize, hold: Hold, is_simulation: bool) -> Tria
         Growth::Units(Role::Output, 1),
         Growth::Gains(None),
         Growth::Pendulum,
+        Growth::Corner,
         Growth::Shapes(None),
     ] {
         trial = growth.apply(&trial, &mut random);

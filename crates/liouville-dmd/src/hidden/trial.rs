@@ -271,7 +271,7 @@ impl Trial {
             let usual = policy::WEIGHT_PRIOR * rate.max(f64::EPSILON);
             let weights = network.weights.view((0, feature), (self.n(), 1));
             match network.units[feature - network.first_unit()].activation {
-                Activation::Tanh => usual,
+                Activation::Tanh | Activation::Corner => usual,
                 // A pendulum's sine is all of its spring, so this prior widens with it, as Cauchy's does.
                 Activation::Sine => usual.hypot(weights.norm()),
             }
@@ -289,6 +289,11 @@ impl Trial {
                 f64::INFINITY
             }
             Parameter::Bend { entry: 0, .. } => policy::WEIGHT_PRIOR,
+            Parameter::Direction { unit, .. }
+                if network.units[unit].activation == Activation::Corner =>
+            {
+                policy::CORNER_SHARPNESS * policy::DIRECTION_PRIOR
+            }
             Parameter::Direction { .. } | Parameter::Bend { .. } => policy::DIRECTION_PRIOR,
             _ => f64::INFINITY,
         };

@@ -408,20 +408,24 @@ fn shape(model: &Model, input: usize) -> String {
 
 /// What a model with hidden states has beyond its linear part.
 fn nonlinearity(trial: &Trial) -> String {
-    let units =
-        [(Activation::Tanh, "tanh"), (Activation::Sine, "sine")].map(|(activation, name)| {
-            match trial
-                .network
-                .units
-                .iter()
-                .filter(|unit| unit.activation == activation)
-                .count()
-            {
-                0 => None,
-                1 => Some(format!("1 {name} unit")),
-                count => Some(format!("{count} {name} units")),
-            }
-        });
+    let units = [
+        (Activation::Tanh, "tanh"),
+        (Activation::Sine, "sine"),
+        (Activation::Corner, "corner"),
+    ]
+    .map(|(activation, name)| {
+        match trial
+            .network
+            .units
+            .iter()
+            .filter(|unit| unit.activation == activation)
+            .count()
+        {
+            0 => None,
+            1 => Some(format!("1 {name} unit")),
+            count => Some(format!("{count} {name} units")),
+        }
+    });
 
     let parts: Vec<String> = units.into_iter().flatten().collect();
     if trial.is_linear() {

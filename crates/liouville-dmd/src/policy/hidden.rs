@@ -81,6 +81,9 @@ pub(crate) const GRAMIAN_SAMPLES: usize = 200;
 
 /// A unit of dry friction starts this many times steeper.
 pub(crate) const FRICTION_SHARPNESS: f64 = 6.0;
+/// A corner unit starts this many times steeper, and its prior is as much wider, since it bends over a wider range of its
+/// argument.
+pub(crate) const CORNER_SHARPNESS: f64 = 4.0;
 
 // The priors. Each is a standard deviation, wide enough to matter only where the data says nothing.
 
@@ -196,6 +199,8 @@ pub(crate) const LIKELY_AXIS: f64 = 0.2;
 pub(crate) const SURE_GAP: f64 = 0.5;
 /// What a richer model must gain.
 pub(crate) const RICHER_MARGIN: f64 = 0.01;
+/// A simpler nonlinear fit with about the same errors takes its place, unless its score is worse by more than this.
+pub(crate) const TIED_SCORES: f64 = 0.3;
 /// What a nonlinear one must gain on the linear one, which extrapolates more safely.
 pub(crate) const NONLINEAR_MARGIN: f64 = 0.05;
 /// It must also gain this share of what the folds and the warm-up add to its score, as that is about how far they can be off.

@@ -27,12 +27,14 @@ pub(crate) struct Unit {
     pub(crate) activation: Activation,
 }
 
-/// A unit's σ. Both are bounded.
+/// A unit's σ.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Activation {
     Tanh,
     /// For what turns, such as a pendulum.
     Sine,
+    /// √(1 + z²), for a sensor that rectifies, or whose gain grows. It alone is unbounded, so it only enters outputs.
+    Corner,
 }
 
 impl Activation {
@@ -45,6 +47,10 @@ impl Activation {
                 (value, 1.0 - value * value)
             }
             Self::Sine => z.sin_cos(),
+            Self::Corner => {
+                let value = (1.0 + z * z).sqrt();
+                (value, z / value)
+            }
         }
     }
 }

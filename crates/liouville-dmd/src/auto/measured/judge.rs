@@ -4,11 +4,11 @@ use nalgebra::DMatrix;
 use occupation::Trajectory;
 use state_estimation::Residuals;
 
-use crate::Model;
 use crate::hidden::{Units, medley};
 use crate::policy::hidden as policy;
 use crate::signals::{signal, total_samples, with_inputs};
 use crate::system::Span;
+use crate::{Model, Validation};
 
 /// Scores any model by its free runs, on a bounded part of the data.
 pub(in crate::auto) struct Judge<'a> {
@@ -27,13 +27,16 @@ impl<'a> Judge<'a> {
         }
     }
 
+    /// The model's free runs, unless one stops early.
+    fn free_runs(&self, model: &Model, runs: &[Trajectory]) -> Option<Validation> {
+        let found = model.validator().warmup(self.warmup).validate(runs);
+        found.ok().filter(|found| found.stops().is_empty())
+    }
+
     /// Each output's error over its standard deviation, raised by the optimism of a fit to the same data.
     pub(in crate::auto) fn nrmse(&self, model: &Model, horizon: usize, optimism: f64) -> Vec<f64> {
         let pieces = self.pieces(self.warmup + horizon, policy::JUDGED_SAMPLES);
-        let validation = model.validator().warmup(self.warmup).validate(&pieces);
-        let finished = validation
-            .ok()
-            .filter(|validation| validation.stops().is_empty());
+        let finished = self.free_runs(model, &pieces);
         let of_output = |(output, span): (usize, &Span)| {
             let nrmse = match &finished {
                 None => f64::INFINITY,
@@ -80,12 +83,12 @@ impl<'a> Judge<'a> {
             let steps = extreme_inputs(&pieces).into_iter();
             probes.extend(steps.filter_map(|held| after_warmup(piece, &|j, _| held[j])));
         }
-        let Ok(found) = model.validator().warmup(self.warmup).validate(&probes) else {
+        let Some(found) = self.free_runs(model, &probes) else {
             return true;
         };
         let stays_in_range = (found.scores().iter().zip(&self.units.outputs))
             .all(|(score, span)| score.rmse <= policy::RUNAWAY * span.scale);
-        !found.stops().is_empty() || settles && !stays_in_range
+        settles && !stays_in_range
     }
 
     /// Whether a short log's model outgrows both the data and a `reference` on a long medley of the logged inputs.
@@ -98,8 +101,7 @@ impl<'a> Judge<'a> {
             .filter_map(|run| self.with_medley(run, samples))
             .collect();
         let size = |model: &Model| {
-            let found = model.validator().warmup(self.warmup).validate(&probes);
-            let Some(found) = found.ok().filter(|found| found.stops().is_empty()) else {
+            let Some(found) = self.free_runs(model, &probes) else {
                 return f64::INFINITY;
             };
             let each = found.scores().iter().zip(&self.units.outputs);

@@ -37,14 +37,24 @@ impl<L: Lanes, const N: usize> Ridge<L, N> {
         )
     }
 
+    /// The direction's padding is zero, so any features after the states add nothing.
+    #[inline(always)]
+    fn argument<S: Simd>(&self, simd: S, x: &[L]) -> L {
+        self.offset.plus_dot(simd, &self.direction, x)
+    }
+
     #[inline(always)]
     fn at<S: Simd>(&self, simd: S, x: &Vector<L, N>) -> L {
-        let argument = self.offset.plus_dot(simd, &self.direction, x);
+        let argument = self.argument(simd, x);
         match self.activation {
             Activation::Sine => Self::sine_at(simd, argument),
             Activation::Tanh => argument.map::<S>(
                 #[inline(always)]
                 |z| tanh(simd, z),
+            ),
+            Activation::Corner => L::ONE.plus(simd, &argument, &argument).map::<S>(
+                #[inline(always)]
+                |square| simd.sqrt_f64s(square),
             ),
         }
     }
@@ -52,16 +62,18 @@ impl<L: Lanes, const N: usize> Ridge<L, N> {
     /// The derivative of its feature by its argument.
     #[inline(always)]
     pub(super) fn slope<S: Simd>(&self, simd: S, point: &Point<L>) -> L {
+        let value = &point.activations[self.unit];
         let slope = match self.activation {
             Activation::Sine => {
-                // The direction's padding is zero, so the features after the states add nothing.
-                let angle = self.offset.plus_dot(simd, &self.direction, &point.features);
+                let angle = self.argument(simd, &point.features);
                 Self::sine_at(simd, angle.plus(simd, &L::ONE, &L::all(FRAC_PI_2)))
             }
-            Activation::Tanh => {
-                let value = &point.activations[self.unit];
-                L::ONE.plus(simd, &value.times(simd, &L::all(-1.0)), value)
-            }
+            Activation::Tanh => L::ONE.plus(simd, &value.times(simd, &L::all(-1.0)), value),
+            Activation::Corner => self.argument(simd, &point.features).zip::<S>(
+                [value, value],
+                #[inline(always)]
+                |z, value, _| simd.div_f64s(z, value),
+            ),
         };
         slope.times(simd, &point.features[self.channel])
     }

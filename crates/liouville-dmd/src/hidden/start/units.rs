@@ -15,6 +15,8 @@ pub(in crate::hidden) enum Growth {
     Units(Role, usize),
     /// In f, a sine of an output and a pair of units on its rate: the gravity and friction of what turns.
     Pendulum,
+    /// A corner in the outputs.
+    Corner,
     /// A unit in one input's column of g, or in every input's.
     Gains(Option<usize>),
     /// Two bends in one input, or in every input.
@@ -61,6 +63,16 @@ impl Growth {
                 );
                 new.network.units[trial.roles.len()].activation = Activation::Sine;
                 add_pair(&mut new, &sloped(&rate, random), Role::Dynamics, random);
+            }
+            Self::Corner => {
+                let argument = direction(trial, random).push(policy::FIRST_OFFSET * random.next());
+                add_unit(
+                    &mut new,
+                    argument * policy::CORNER_SHARPNESS,
+                    0,
+                    Role::Output,
+                );
+                new.network.units[trial.roles.len()].activation = Activation::Corner;
             }
             Self::Gains(input) => {
                 // A predictor's outputs must not read the present input.

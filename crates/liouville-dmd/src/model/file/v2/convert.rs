@@ -125,7 +125,11 @@ fn write_hidden(model: &Model, latent: &Latent) -> Option<v2::Hidden> {
     };
     let unit = |(unit, role): (&Unit, &Role)| v2::Unit {
         direction: unit.direction.clone(),
-        is_sine: unit.activation == Activation::Sine,
+        activation: match unit.activation {
+            Activation::Tanh => v2::Activation::Tanh,
+            Activation::Sine => v2::Activation::Sine,
+            Activation::Corner => v2::Activation::Corner,
+        },
         column: unit.column,
         role: match role {
             Role::Dynamics => v2::Role::Dynamics,
@@ -187,10 +191,10 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
                 .map(|unit| Unit {
                     direction: unit.direction,
                     column: unit.column,
-                    activation: if unit.is_sine {
-                        Activation::Sine
-                    } else {
-                        Activation::Tanh
+                    activation: match unit.activation {
+                        v2::Activation::Tanh => Activation::Tanh,
+                        v2::Activation::Sine => Activation::Sine,
+                        v2::Activation::Corner => Activation::Corner,
                     },
                 })
                 .collect(),

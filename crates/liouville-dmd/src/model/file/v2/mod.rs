@@ -96,13 +96,22 @@ struct Output {
     memory: f64,
 }
 
-/// σ is the tanh or the sine of direction · [x; 1]. Its channel c is 1 for column 0, and otherwise entry `column` − 1 of v.
+/// σ is the activation of direction · [x; 1]. Its channel c is 1 for column 0, and otherwise entry `column` − 1 of v.
 #[derive(Serialize, Deserialize)]
 struct Unit {
     direction: Vec<f64>,
     column: usize,
     role: Role,
-    is_sine: bool,
+    activation: Activation,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Activation {
+    Tanh,
+    Sine,
+    /// √(1 + z²).
+    Corner,
 }
 
 /// The rows in which a unit's weights were fitted.
