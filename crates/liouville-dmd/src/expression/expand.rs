@@ -143,7 +143,9 @@ impl Expander<'_> {
 
     fn product(&mut self, a: Node, b: Node) -> Polynomial {
         let (first, second) = (&self.done[&a], &self.done[&b]);
-        if first.is_number() || second.is_number() || first.loss * second.loss <= MOST_LOSS {
+        let is_long_square = a == b && first.terms.len() > 2;
+        let is_clear = !is_long_square && first.loss * second.loss <= MOST_LOSS;
+        if first.is_number() || second.is_number() || is_clear {
             return first.times(second);
         }
         self.in_brackets(a).times(&self.in_brackets(b))

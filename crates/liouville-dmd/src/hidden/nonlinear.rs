@@ -40,8 +40,11 @@ pub(super) fn grow(
         shaped: None,
     };
     let mut grown = grower.lineage(parents)?;
-    // The first round may have taken a wrong turn, and a short log can afford to begin again.
+    // The first round may have taken a wrong turn. A short log can afford to begin again, and a very long one is worth it.
     let is_coloured = grown.last().unwrap_or(linear).redundancy() > policy::WHITE_REDUNDANCY;
+    if race.problem.share < policy::SHARE_TO_BEGIN_AGAIN && linear.trial.form == Form::Free {
+        grower.budget = budget;
+    }
     if is_coloured && grower.budget > policy::BUDGET_TO_BEGIN_AGAIN * budget {
         grown.extend(grower.lineage(parents)?);
     }

@@ -251,6 +251,8 @@ pub(crate) const IDLE_ROUNDS: usize = 2;
 pub(crate) const ROUND_GAIN: f64 = 0.1;
 /// Growth begins again from the linear fits if this share of the budget is left.
 pub(crate) const BUDGET_TO_BEGIN_AGAIN: f64 = 0.6;
+/// It gets a new budget for that if it sees less than this share of the rows: the last fit cannot mend a wrong turn.
+pub(crate) const SHARE_TO_BEGIN_AGAIN: f64 = 0.4;
 /// The best fits of all the rounds that are tried on more data.
 pub(crate) const MOST_GROWN: usize = 4;
 /// None that is this far behind the best.
