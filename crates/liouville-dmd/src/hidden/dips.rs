@@ -5,11 +5,11 @@
 //! as it is nonlinear.
 
 use nalgebra::{DMatrix, DVector};
-use occupation::{Hold, Trajectory};
+use occupation::Hold;
 use state_estimation::Window;
 
 use super::optimise::Fit;
-use super::predict::path;
+use super::predict::free_path;
 use super::race::Race;
 use super::trial::{Form, Trial};
 use super::windows::readings;
@@ -69,13 +69,12 @@ fn step_response(trial: &Trial, input: usize) -> Option<[DMatrix<f64>; 2]> {
         ..trial.clone()
     };
     let after = |height: f64| {
-        let run = Trajectory::new(
+        free_path(
+            &prompt,
             (0..len).map(|k| k as f64 * policy::DIP_STEP).collect(),
-            DMatrix::zeros(trial.network.outputs(), len),
             DMatrix::from_fn(inputs, len, |j, _| height * f64::from(j == input)),
+            &DVector::zeros(trial.n()),
         )
-        .ok()?;
-        path(&prompt, &Window::whole(&run), &DVector::zeros(trial.n()))
     };
     let (still, stepped) = (after(0.0)?, after(1.0)?);
     Some([stepped.states - still.states, still.errors - stepped.errors])

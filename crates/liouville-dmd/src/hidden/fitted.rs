@@ -5,6 +5,7 @@ use state_estimation::Window;
 
 use super::coordinates::whitened;
 use super::drift::with_offsets;
+use super::jumps::has_jump;
 use super::noise::Noise;
 use super::optimise::{Fit, Problem};
 use super::predict::Path;
@@ -31,6 +32,8 @@ pub(crate) struct Fitted {
     pub(crate) offsets: usize,
     /// Whether a pole is too slow for the data to tell from zero.
     pub(crate) integrates: bool,
+    /// Whether an output of its linear part jumps with an input.
+    pub(crate) has_jump: bool,
     pub(crate) spread: Option<Spread>,
 }
 
@@ -85,6 +88,7 @@ impl Fitted {
             leaves_only_noise: fit.leaves_only_noise(),
             optimism: fit.optimism,
             integrates: slow_poles(&fit.trial, problem.windows) > 0,
+            has_jump: has_jump(fit, problem.windows),
             offsets: trial.n() - white.n(),
             spread: spread(problem, fit, &white, trial.n() - white.n()),
             trial,

@@ -28,7 +28,7 @@ pub(super) fn simplest(race: Race, best: Fit, shaped: Option<Fit>) -> Result<Fit
         return Ok(best);
     };
     let plain = with_new_linear_part(race, shaped)?;
-    let is_simpler = plain.trial.parameters().len() < best.trial.parameters().len();
+    let is_simpler = plain.trial.size() < best.trial.size();
     Ok(if is_simpler && !displaces(&best, &plain) {
         plain
     } else {

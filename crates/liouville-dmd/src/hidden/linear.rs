@@ -240,7 +240,7 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
                 && fit.trial.delays[input].is_some()
                 && Dip::of(other, race.problem.windows, input).is_some()
         };
-        match other.trial.parameters().len() > fit.trial.parameters().len() {
+        match other.trial.size() > fit.trial.size() {
             true => displaces(other, fit),
             false => !displaces(fit, other) && !(0..inputs).any(mimics_delay),
         }

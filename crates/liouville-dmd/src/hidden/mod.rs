@@ -11,6 +11,7 @@ mod focus;
 mod follow;
 mod hammerstein;
 mod integrators;
+mod jumps;
 mod latent;
 mod linear;
 mod loss;

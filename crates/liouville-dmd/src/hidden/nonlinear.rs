@@ -8,9 +8,9 @@ use super::Input;
 use super::coordinates::balanced;
 use super::dips::without_dips;
 use super::linear::with_more_states;
-use super::optimise::{Fit, Problem};
+use super::optimise::Fit;
 use super::probe::is_tame;
-use super::race::{Race, displaces, sort};
+use super::race::{Race, outranks, sort, successor};
 use super::start::{Growth, with_sharp_shapes};
 use super::trial::{Form, Role, Trial};
 use crate::Result;
@@ -42,10 +42,12 @@ pub(super) fn grow(
     let mut grown = grower.lineage(parents)?;
     // The first round may have taken a wrong turn. A short log can afford to begin again, and a very long one is worth it.
     let is_coloured = grown.last().unwrap_or(linear).redundancy() > policy::WHITE_REDUNDANCY;
-    if race.problem.share < policy::SHARE_TO_BEGIN_AGAIN && linear.trial.form == Form::Free {
-        grower.budget = budget;
-    }
-    if is_coloured && grower.budget > policy::BUDGET_TO_BEGIN_AGAIN * budget {
+    let is_very_long =
+        race.problem.share < policy::SHARE_TO_BEGIN_AGAIN && linear.trial.form == Form::Free;
+    if is_coloured && (is_very_long || grower.budget > policy::BUDGET_TO_BEGIN_AGAIN * budget) {
+        if is_very_long {
+            grower.budget = budget;
+        }
         grown.extend(grower.lineage(parents)?);
     }
     grown.retain(|fit| fit.score() < linear.score() - policy::NONLINEAR_MARGIN);
@@ -89,45 +91,17 @@ impl Grower<'_> {
                 })
                 .collect();
             old_parents.extend_from_slice(&parents);
-            let starts = self.starts(&parents, &is_new, round == 0);
-            // A fit that leaves only noise needs no long way through a valley to find the rest.
-            let laps: &[usize] = match parents[0].leaves_only_noise() {
-                true => &policy::VARIANT_LAPS,
-                false => &policy::NONLINEAR_LAPS,
-            };
-            let (finalists, sharp) = rayon::join(
-                || self.race.run(starts, laps, policy::FINALISTS),
-                || self.sharply_shaped(&parents, &is_new),
-            );
-            let mut finalists = finalists?;
-            if round == 0 {
-                // The linear fits' errors may have hidden a delay.
-                let late = |fit| without_dips(self.race, fit);
-                finalists = finalists.into_par_iter().map(late).collect::<Result<_>>()?;
-            }
-            let mut finalists: Vec<Fit> = finalists
-                .into_par_iter()
-                .chain(sharp?)
-                .filter(|fit| !fit.trial.is_linear() && is_tame(fit, linear, problem))
-                .collect();
-            sort(&mut finalists);
-            let shaped = finalists
-                .iter()
-                .find(|fit| fit.trial.network.units.is_empty());
-            if shaped.is_some_and(|new| {
-                self.shaped
-                    .as_ref()
-                    .is_none_or(|old| new.score() < old.score())
-            }) {
-                self.shaped = shaped.cloned();
-            }
+            let finalists = self.round(&parents, &is_new, round == 0)?;
+            self.keep_best_shaped(&finalists);
 
             idle += 1;
             if let Some(fit) = successor(problem, grown.last(), linear, &finalists) {
                 if fit.score() < grown.last().unwrap_or(linear).score() - policy::ROUND_GAIN {
                     idle = 0;
                 }
-                grown.retain(|old| size(old) <= size(fit) || outranks(problem, old, fit));
+                grown.retain(|old| {
+                    old.trial.size() <= fit.trial.size() || outranks(problem, old, fit)
+                });
                 grown.push(fit.clone());
             }
             // White errors leave little to find, so they get no second chance.
@@ -138,6 +112,41 @@ impl Grower<'_> {
             parents = next_parents(grown.last(), linear, finalists, parents);
         }
         Ok(grown)
+    }
+
+    /// The tame nonlinear finalists that grow from some parents, the best first.
+    fn round(&mut self, parents: &[Fit], is_new: &[bool], is_first: bool) -> Result<Vec<Fit>> {
+        let starts = self.starts(parents, is_new, is_first);
+        // A fit that leaves only noise needs no long way through a valley to find the rest.
+        let laps: &[usize] = match parents[0].leaves_only_noise() {
+            true => &policy::VARIANT_LAPS,
+            false => &policy::NONLINEAR_LAPS,
+        };
+        let (finalists, sharp) = rayon::join(
+            || self.race.run(starts, laps, policy::FINALISTS),
+            || self.sharply_shaped(parents, is_new),
+        );
+        let mut finalists = finalists?;
+        if is_first {
+            // The linear fits' errors may have hidden a delay.
+            let late = |fit| without_dips(self.race, fit);
+            finalists = finalists.into_par_iter().map(late).collect::<Result<_>>()?;
+        }
+        let mut finalists: Vec<Fit> = finalists
+            .into_par_iter()
+            .chain(sharp?)
+            .filter(|fit| !fit.trial.is_linear() && is_tame(fit, self.linear, self.race.problem))
+            .collect();
+        sort(&mut finalists);
+        Ok(finalists)
+    }
+
+    fn keep_best_shaped(&mut self, finalists: &[Fit]) {
+        let has_no_units = |fit: &&Fit| fit.trial.network.units.is_empty();
+        let shaped = self.shaped.iter().chain(finalists).filter(has_no_units);
+        self.shaped = shaped
+            .min_by(|a, b| a.score().total_cmp(&b.score()))
+            .cloned();
     }
 
     /// The starts of one round, as many as its share of the budget pays for.
@@ -185,7 +194,7 @@ impl Grower<'_> {
             });
         }
         starts.retain(|Fit { trial, .. }| {
-            trial.parameters().len() * policy::SAMPLES_PER_PARAMETER
+            trial.size() * policy::SAMPLES_PER_PARAMETER
                 <= problem.samples() * trial.network.outputs()
         });
         // Large models can overdraw the budget many times over with one start of each kind.
@@ -238,39 +247,6 @@ impl Grower<'_> {
     }
 }
 
-/// The finalist that takes the `best` fit's place, if any. Of those that tie it is the simplest, since the optimism
-/// scatters by more than a spare part costs.
-fn successor<'f>(
-    problem: Problem,
-    best: Option<&Fit>,
-    linear: &Fit,
-    finalists: &'f [Fit],
-) -> Option<&'f Fit> {
-    let winner = finalists
-        .iter()
-        .find(|fit| outranks(problem, fit, best.unwrap_or(linear)));
-    let leader = winner.or(best)?;
-    let ties = |fit: &&Fit| {
-        size(fit) < size(leader)
-            && fit.score() < leader.score() + policy::TIED_SCORES
-            && !outranks(problem, leader, fit)
-            && outranks(problem, fit, linear)
-    };
-    finalists
-        .iter()
-        .filter(ties)
-        .min_by_key(|fit| size(fit))
-        .or(winner)
-}
-
-fn outranks(problem: Problem, richer: &Fit, simpler: &Fit) -> bool {
-    displaces(richer, simpler) && problem.supports(richer, simpler)
-}
-
-fn size(fit: &Fit) -> usize {
-    fit.trial.parameters().len()
-}
-
 /// What the next round grows from.
 fn next_parents(
     best: Option<&Fit>,
@@ -314,39 +290,10 @@ fn growths(inputs: usize, is_first: bool) -> Vec<Growth> {
 /// Roughly the nanoseconds of one sample in one step. It is a formula, so that the search does not depend on the
 /// machine.
 pub(super) fn step_cost(trial: &Trial) -> f64 {
-    let parameters = trial.parameters().len() as f64;
+    let parameters = trial.size() as f64;
     let n = trial.n().next_power_of_two() as f64;
     let (per_sample, per_substep) = (450.0, 250.0 + n * (n + 4.0) * parameters / 16.0);
     per_sample
         + trial.substeps as f64 * per_substep
         + trial.network.outputs() as f64 * parameters * parameters / 40.0
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::hidden::score::tests::{blank, fit};
-
-    #[test]
-    fn a_lucky_optimism_does_not_keep_spare_states() {
-        let problem = Problem {
-            windows: &[],
-            most_growth: 0.0,
-            share: 1.0,
-        };
-        let of = |states, error, optimism| Fit {
-            optimism,
-            ..fit(blank(states), 2000, error, 0.0)
-        };
-        let linear = of(1, 1.0, 1.0);
-        let states = |best: Option<&Fit>, finalists: &[Fit]| {
-            successor(problem, best, &linear, finalists).map(|fit| fit.trial.n())
-        };
-        let rich = of(5, 0.1, 1.0);
-        assert_eq!(states(None, &[rich.clone(), of(2, 0.1, 1.1)]), Some(2));
-        assert_eq!(states(Some(&rich), &[of(2, 0.1, 1.1)]), Some(2));
-        // Larger errors, or far more optimism, are no tie.
-        assert_eq!(states(None, &[rich.clone(), of(2, 0.11, 1.0)]), Some(5));
-        assert_eq!(states(Some(&rich), &[of(2, 0.1, 2.0)]), None);
-    }
 }

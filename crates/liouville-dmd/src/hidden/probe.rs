@@ -1,12 +1,11 @@
 //! Tries a nonlinear model on inputs that it was not fitted to.
 
 use nalgebra::DMatrix;
-use occupation::Trajectory;
 use state_estimation::Window;
 
 use super::focus::is_unstable;
 use super::optimise::{Fit, Problem};
-use super::predict::path;
+use super::predict::free_path;
 use super::trial::{Form, Trial};
 use crate::policy::hidden as policy;
 use crate::random::Random;
@@ -158,10 +157,13 @@ fn response(
     let times = steps.scan(0.0, |time, step| {
         Some(std::mem::replace(time, *time + step))
     });
-    // Against measurements of zero, the errors are the outputs.
-    let zeros = DMatrix::zeros(trial.network.outputs(), len);
-    let probe = Trajectory::new(times.take(len).collect(), zeros, inputs).ok()?;
-    Some(path(trial, &Window::whole(&probe), &trial.starts[place])?.errors)
+    let path = free_path(
+        trial,
+        times.take(len).collect(),
+        inputs,
+        &trial.starts[place],
+    )?;
+    Some(-path.errors)
 }
 
 /// The sum of the squares of so many of a window's readings.
@@ -208,7 +210,7 @@ impl Responses {
 
 #[cfg(test)]
 mod tests {
-    use occupation::Hold;
+    use occupation::{Hold, Trajectory};
 
     use super::*;
     use crate::hidden::trial::{Role, Timing};

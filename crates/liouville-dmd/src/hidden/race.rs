@@ -155,3 +155,62 @@ pub(super) fn sort(fits: &mut [Fit]) {
 pub(super) fn displaces(richer: &Fit, simpler: &Fit) -> bool {
     richer.score() < simpler.score() - policy::RICHER_MARGIN && richer.is_evident(simpler)
 }
+
+/// The finalist that takes the `best` fit's place, if any. Of those that tie it is the simplest, since the optimism
+/// scatters by more than a spare part costs.
+pub(super) fn successor<'f>(
+    problem: Problem,
+    best: Option<&Fit>,
+    linear: &Fit,
+    finalists: &'f [Fit],
+) -> Option<&'f Fit> {
+    let winner = finalists
+        .iter()
+        .find(|fit| outranks(problem, fit, best.unwrap_or(linear)));
+    let leader = winner.or(best)?;
+    let ties = |fit: &&Fit| {
+        fit.trial.size() < leader.trial.size()
+            && fit.score() < leader.score() + policy::TIED_SCORES
+            && !outranks(problem, leader, fit)
+            && outranks(problem, fit, linear)
+    };
+    finalists
+        .iter()
+        .filter(ties)
+        .min_by_key(|fit| fit.trial.size())
+        .or(winner)
+}
+
+/// Whether it displaces the simpler one, by more than its parameters would gain by chance.
+pub(super) fn outranks(problem: Problem, richer: &Fit, simpler: &Fit) -> bool {
+    displaces(richer, simpler) && problem.supports(richer, simpler)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::hidden::score::tests::{blank, fit};
+
+    #[test]
+    fn a_lucky_optimism_does_not_keep_spare_states() {
+        let problem = Problem {
+            windows: &[],
+            most_growth: 0.0,
+            share: 1.0,
+        };
+        let of = |states, error, optimism| Fit {
+            optimism,
+            ..fit(blank(states), 2000, error, 0.0)
+        };
+        let linear = of(1, 1.0, 1.0);
+        let states = |best: Option<&Fit>, finalists: &[Fit]| {
+            successor(problem, best, &linear, finalists).map(|fit| fit.trial.n())
+        };
+        let rich = of(5, 0.1, 1.0);
+        assert_eq!(states(None, &[rich.clone(), of(2, 0.1, 1.1)]), Some(2));
+        assert_eq!(states(Some(&rich), &[of(2, 0.1, 1.1)]), Some(2));
+        // Larger errors, or far more optimism, are no tie.
+        assert_eq!(states(None, &[rich.clone(), of(2, 0.11, 1.0)]), Some(5));
+        assert_eq!(states(Some(&rich), &[of(2, 0.1, 2.0)]), None);
+    }
+}

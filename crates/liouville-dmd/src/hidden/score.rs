@@ -64,7 +64,7 @@ impl Fit {
     fn extra_freedom(&self, other: &Self) -> f64 {
         // A change of coordinates takes up n (n + 1) of the parameters.
         let freedom = |trial: &Trial| {
-            (trial.parameters().len() + trial.n() * trial.starts.len()) as f64
+            (trial.size() + trial.n() * trial.starts.len()) as f64
                 - (trial.n() * (trial.n() + 1)) as f64
         };
         freedom(&self.trial) - freedom(&other.trial)
@@ -87,8 +87,7 @@ impl Fit {
 
     /// The score with another weight on its optimism.
     pub(super) fn score_with(&self, optimism_weight: f64) -> f64 {
-        let share = (self.trial.parameters().len() + self.trial.n() * self.trial.starts.len())
-            as f64
+        let share = (self.trial.size() + self.trial.n() * self.trial.starts.len()) as f64
             / self.measurements() as f64;
 
         let lateness: f64 = self
@@ -161,7 +160,7 @@ impl Problem<'_> {
     /// Whether a fit's errors are below another's by more than its extra parameters would gain by chance. This is
     /// Akaike's rule. The optimism alone is too rough, as the best of many starts may owe its place to a low one.
     pub(super) fn supports(&self, fit: &Fit, other: &Fit) -> bool {
-        let extra = fit.trial.parameters().len() as f64 - other.trial.parameters().len() as f64;
+        let extra = fit.trial.size() as f64 - other.trial.size() as f64;
         extra < 0.0
             || other.credited_error() - fit.credited_error()
                 > 2.0 * self.exposure() * extra / fit.independent_errors()

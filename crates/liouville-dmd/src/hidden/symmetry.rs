@@ -32,22 +32,23 @@ impl Symmetry {
         let (n, count) = (trial.n(), parameters.len());
         let is_moved =
             |one: &&Parameter| !matches!(one, Parameter::Bend { .. } | Parameter::Delay { .. });
-        let is_complete = trial.form == Form::Free
+        let is_complete = trial.form != Form::FreeAxis
             && parameters.iter().filter(is_moved).count()
                 == trial.parameters().iter().filter(is_moved).count();
         let is_worth_it = samples >= SAMPLES_PER_RELATION * n * (n + 1);
-        let kinds = if is_complete && is_worth_it {
-            n * (n + 1)
-        } else {
-            0
+        // An exact integral must stay as it is.
+        let keeps_form = |kind: &usize| trial.form == Form::Free || !kind.is_multiple_of(n);
+        let kinds: Vec<usize> = match is_complete && is_worth_it {
+            true => (0..n * (n + 1)).filter(keeps_form).collect(),
+            false => Vec::new(),
         };
-        let mut changes =
-            DMatrix::from_fn(count + n * (n + 1), kinds, |row, kind| {
-                match parameters.get(row) {
-                    Some(&parameter) => change(trial, parameter, kind % n, kind / n),
-                    None => f64::from(row - count == kind),
-                }
-            });
+        let mut changes = DMatrix::from_fn(count + n * (n + 1), kinds.len(), |row, place| {
+            let kind = kinds[place];
+            match parameters.get(row) {
+                Some(&parameter) => change(trial, parameter, kind % n, kind / n),
+                None => f64::from(row - count == kind),
+            }
+        });
         // The weights in ẋ have the costliest columns, and share one scale.
         let is_rate = |one: &&Parameter| matches!(one, Parameter::Weight { row, .. } if *row < n);
         let implied_places = solve(&mut changes, parameters.iter().take_while(is_rate).count());

@@ -164,6 +164,8 @@ impl Trial {
                 .all(|unit| unit.direction.len() == n + 1 && unit.column <= inputs)
             && (self.roles.len(), self.delays.len(), self.shapes.len())
                 == (network.units.len(), inputs, inputs)
+            && (network.units.iter().zip(&self.roles))
+                .all(|(unit, &role)| unit.activation != Activation::Corner || role == Role::Output)
             && self
                 .delays
                 .iter()
@@ -218,6 +220,11 @@ impl Trial {
             all.extend((0..n).map(|state| Parameter::Gain { state, output }));
         }
         all
+    }
+
+    /// How many those are.
+    pub(crate) fn size(&self) -> usize {
+        self.parameters().len()
     }
 
     pub(super) fn value_mut(&mut self, parameter: Parameter) -> &mut f64 {

@@ -108,7 +108,7 @@ impl Model {
                 .posterior
                 .as_ref()
                 .map_or(0, |posterior| posterior.terms.len()),
-            Core::Hidden(latent) => latent.trial.parameters().len(),
+            Core::Hidden(latent) => latent.trial.size(),
             Core::Formulas(solved) => solved.deviations.len(),
         };
         Columns::or_numbered(Some(&self.columns), outputs, dynamics.m(), self.order()).is_ok()

@@ -79,6 +79,8 @@ struct Choice {
     held_back: HeldBack,
     /// The order of the best linear model.
     linear_states: usize,
+    /// Whether an output of that one jumps with an input.
+    has_jump: bool,
     has_feedback: bool,
 }
 
@@ -165,7 +167,7 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
         let linear = settings.clone().kernel_family(KernelFamily::Linear);
         return choose(&linear, cleaned, scale, units);
     }
-    let linear_states = models[0].1.trial.n();
+    let (linear_states, has_jump) = (models[0].1.trial.n(), models[0].1.has_jump);
     let (model, fitted) = models.swap_remove(best);
     Ok(Choice {
         model,
@@ -177,6 +179,7 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
             default_nrmse: Vec::new(),
         },
         linear_states,
+        has_jump,
         has_feedback,
     })
 }
@@ -296,12 +299,12 @@ fn model(settings: &Auto, cleaned: &Cleaned, units: &Units, fitted: &Fitted) -> 
     )
     .ok_or(Error::Numerical("the model's states overflow"))?;
     let dynamics = &latent.system().dynamics;
-    let parameters = latent.trial.parameters().len();
+    let parameters = latent.trial.size();
 
     Ok(Model {
         columns: cleaned.columns.clone(),
         summary: Summary {
-            basis_size: trial.parameters().len(),
+            basis_size: trial.size(),
             refined: true,
             ..Summary::new(Method::Auto, data.logged.len(), total_samples(data.logged))
         },

@@ -37,6 +37,10 @@ impl Rival {
 pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> Vec<Rival> {
     let (hidden, outputs) = (&choice.fitted, runs[0].state_count());
     let trial = &hidden.trial;
+    // An output that jumps with an input is no state.
+    if choice.has_jump {
+        return Vec::new();
+    }
     // Only a start from rest tells f from g there, which no rival has.
     if trial.is_linear() && runs.iter().all(is_step_test) {
         return Vec::new();

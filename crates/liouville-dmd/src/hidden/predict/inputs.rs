@@ -9,7 +9,7 @@ use pulp::Simd;
 use super::lanes::Lanes;
 use super::segments::Segments;
 use crate::hidden::trial::Trial;
-use crate::system::{Bend, HOLD_REACH, shaped};
+use crate::system::{Bend, HOLD_REACH};
 
 /// The step of the difference in a delay, in samples.
 const NUDGE: f64 = 1e-6;
@@ -21,13 +21,14 @@ const JITTER: f64 = 1e-4;
 /// sample itself, and then come the three nodes of each substep after it.
 pub(super) struct Signal<L> {
     values: Vec<L>,
-    ticks: usize,
+    /// Where each place's values begin. Places that are alike share them.
+    places: Vec<usize>,
 }
 
 impl<L: Lanes> Signal<L> {
     #[inline(always)]
     pub(super) fn at(&self, place: usize, tick: usize) -> L {
-        self.values[place * self.ticks + tick]
+        self.values[self.places[place] + tick]
     }
 }
 
@@ -54,31 +55,31 @@ pub(super) fn channels<S: Simd, L: Lanes>(
             .map(|k| inputs[k * trial.network.inputs + input])
             .collect();
         let bends = &trial.shapes[input];
-        let samples: Vec<f64> = logged.iter().map(|&u| shaped(bends, u)).collect();
-        let value = sampler.signal(&samples);
         let mut derivatives = Vec::new();
-        if with_derivatives {
-            derivatives.extend(
-                bends
-                    .iter()
-                    .flat_map(|bend| by_bend(bend, &logged))
-                    .map(|all| sampler.signal(&all)),
-            );
-            if trial.delays[input].is_some() {
-                derivatives.push(sampler.by_delay(&samples));
+        let mut bent = vec![0.0; logged.len()];
+        for bend in bends {
+            let at: Vec<(f64, f64)> = logged.iter().map(|&u| bend.at(u)).collect();
+            for (sum, (value, _)) in bent.iter_mut().zip(&at) {
+                *sum += bend.weight * value;
+            }
+            if with_derivatives {
+                derivatives.extend(by_bend(bend, &logged, &at).map(|all| sampler.signal(&all)));
             }
         }
+        let samples: Vec<f64> = logged.iter().zip(bent).map(|(u, bent)| u + bent).collect();
+        if with_derivatives && trial.delays[input].is_some() {
+            derivatives.push(sampler.by_delay(&samples));
+        }
+        let value = sampler.signal(&samples);
         Channel { value, derivatives }
     };
     (0..trial.network.inputs).map(channel).collect()
 }
 
-fn by_bend(bend: &Bend, logged: &[f64]) -> [Vec<f64>; 3] {
-    let at = |&u: &f64| {
-        let (value, slope) = bend.at(u);
-        (value, bend.weight * slope)
-    };
-    let (units, by_offset): (Vec<f64>, Vec<f64>) = logged.iter().map(at).unzip();
+/// The derivatives of the shaped samples by a bend's entries, from its value and slope `at` each.
+fn by_bend(bend: &Bend, logged: &[f64], at: &[(f64, f64)]) -> [Vec<f64>; 3] {
+    let units = at.iter().map(|&(value, _)| value).collect();
+    let by_offset: Vec<f64> = at.iter().map(|(_, slope)| bend.weight * slope).collect();
     let by_slope = by_offset
         .iter()
         .zip(logged)
@@ -147,7 +148,9 @@ impl<'a, S: Simd> Sampler<'a, S> {
             )),
         };
         if self.hold == Hold::Zero {
-            signal.values[..signal.ticks].fill(L::ZERO);
+            let end = signal.values.len();
+            signal.places[0] = end;
+            signal.values.resize(end + self.segments.ticks, L::ZERO);
         }
         signal
     }
@@ -173,7 +176,9 @@ impl<'a, S: Simd> Sampler<'a, S> {
             values: places
                 .flat_map(|place| segments.gather(|k| place[k - segments.first]))
                 .collect(),
-            ticks: segments.ticks,
+            places: (0..=3 * self.substeps)
+                .map(|place| place * segments.ticks)
+                .collect(),
         }
     }
 
@@ -227,28 +232,43 @@ impl<'a, S: Simd> Sampler<'a, S> {
         let reach = self.reach();
         let earliest = (window.samples().start + first - self.source.start) as isize
             - (self.delay as usize + reach) as isize;
-        let mut padded = vec![L::ZERO; ticks + 2 * reach];
-        for lane in 0..L::COUNT {
-            for (lanes, k) in padded.iter_mut().zip(earliest + (lane * ticks) as isize..) {
-                lanes[lane] = samples[(k.max(0) as usize).min(samples.len() - 1)];
-            }
-        }
-        let mut values = Vec::with_capacity((1 + 3 * self.substeps) * ticks);
+        // The values begin with the samples themselves.
+        let mut values = Vec::with_capacity((2 + 3 * self.substeps) * ticks + 2 * reach);
+        values.extend((earliest..).take(ticks + 2 * reach).map(|k| {
+            L::from_fn(|lane| {
+                let k = k + (lane * ticks) as isize;
+                samples[(k.max(0) as usize).min(samples.len() - 1)]
+            })
+        }));
+        let filters: Vec<&[f64]> = taps.chunks_exact(2 * reach + 1).collect();
+        let mut places = Vec::with_capacity(filters.len());
         self.simd.vectorize(
             #[inline(always)]
             || {
-                for taps in taps.chunks_exact(2 * reach + 1) {
+                for (place, taps) in filters.iter().enumerate() {
+                    if let Some(same) = filters[..place].iter().position(|other| other == taps) {
+                        places.push(places[same]);
+                        continue;
+                    }
                     let is_used = |tap: &f64| *tap != 0.0;
                     let skipped = taps.iter().rev().position(is_used).unwrap_or(0);
                     let unused = taps.iter().position(is_used).unwrap_or(taps.len());
-                    let used = taps[unused..taps.len() - skipped].iter().rev();
-                    let used: Vec<L> = used.map(|&tap| L::all(tap)).collect();
-                    for tick in 0..ticks {
-                        values.push(L::ZERO.plus_dot(self.simd, &used, &padded[tick + skipped..]));
+                    let used = &taps[unused..taps.len() - skipped];
+                    if used == [1.0] {
+                        places.push(skipped);
+                        continue;
+                    }
+                    let used: Vec<L> = used.iter().rev().map(|&tap| L::all(tap)).collect();
+                    let first = values.len();
+                    places.push(first);
+                    values.resize(first + ticks, L::ZERO);
+                    let (padded, filtered) = values.split_at_mut(first);
+                    for (tick, value) in filtered.iter_mut().enumerate() {
+                        *value = value.plus_dot(self.simd, &used, &padded[tick + skipped..]);
                     }
                 }
             },
         );
-        Signal { values, ticks }
+        Signal { values, places }
     }
 }

@@ -61,6 +61,15 @@ pub(super) trait Lanes: Copy + DerefMut<Target = [f64]> {
 
     fn all(value: f64) -> Self;
 
+    #[inline(always)]
+    fn from_fn(value: impl Fn(usize) -> f64) -> Self {
+        let mut lanes = Self::ZERO;
+        for lane in 0..Self::COUNT {
+            lanes[lane] = value(lane);
+        }
+        lanes
+    }
+
     /// Combines it with two others, register by register.
     #[inline(always)]
     fn zip<S: Simd>(

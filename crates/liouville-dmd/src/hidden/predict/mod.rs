@@ -16,6 +16,7 @@ mod sweep;
 
 use lanes::{Lanes, Vector};
 use nalgebra::{DMatrix, DVector};
+use occupation::Trajectory;
 use pulp::Simd;
 use rows::Differentiation;
 use segments::Segments;
@@ -92,6 +93,18 @@ pub(super) fn path(trial: &Trial, window: &Window, start: &DVector<f64>) -> Opti
     guided_path(trial, window, start, None)
 }
 
+/// A simulation's path under any inputs. It is set against readings of zero, so its errors are minus its outputs.
+pub(super) fn free_path(
+    trial: &Trial,
+    times: Vec<f64>,
+    inputs: DMatrix<f64>,
+    start: &DVector<f64>,
+) -> Option<Path> {
+    let zeros = DMatrix::zeros(trial.network.outputs(), times.len());
+    let run = Trajectory::new(times, zeros, inputs).ok()?;
+    path(trial, &Window::whole(&run), start)
+}
+
 /// As [`path`]. With a guide it is quicker, and exact only to a small share of the errors.
 pub(super) fn guided_path(
     trial: &Trial,
@@ -156,8 +169,10 @@ fn run<P: Pass>(n: usize, pass: P) -> P::Output {
         4 => arch.dispatch(Padded::<P, 4>(pass)),
         5 => arch.dispatch(Padded::<P, 5>(pass)),
         6 => arch.dispatch(Padded::<P, 6>(pass)),
-        7..=8 => arch.dispatch(Padded::<P, 8>(pass)),
-        9..=10 => arch.dispatch(Padded::<P, 10>(pass)),
+        7 => arch.dispatch(Padded::<P, 7>(pass)),
+        8 => arch.dispatch(Padded::<P, 8>(pass)),
+        9 => arch.dispatch(Padded::<P, 9>(pass)),
+        10 => arch.dispatch(Padded::<P, 10>(pass)),
         _ => arch.dispatch(Padded::<P, MOST_STATES>(pass)),
     }
 }

@@ -206,10 +206,7 @@ mod tests {
                 rows::<Four>(&trial, &window),
                 rows::<Eight>(&trial, &window),
             );
-            assert_eq!(
-                four.len(),
-                2 * samples * (trial.parameters().len() + trial.n() + 1)
-            );
+            assert_eq!(four.len(), 2 * samples * (trial.size() + trial.n() + 1));
             assert_eq!(four.len(), eight.len());
             assert!(
                 four.iter().zip(&eight).all(|(a, b)| (a - b).abs() < 1e-9),

@@ -13,7 +13,7 @@ use super::network::Compiled;
 use super::segments::{LANES, Segments};
 use super::step::{Step, Tape};
 use super::{Guide, Pass, Path};
-use crate::hidden::trial::Trial;
+use crate::hidden::trial::{Form, Trial};
 
 /// A standardised error beyond this means that the predictor has diverged.
 const DIVERGED: f64 = 1e6;
@@ -59,10 +59,11 @@ impl Pass for Shooting<'_> {
                 entry[0] = first[0];
             }
             let own = linear_transition(trial, segments);
+            let integral = integral_transition(trial);
             let transitions: Vec<&DMatrix<f64>> = match (&own, self.guide) {
                 (Some(own), _) => vec![own; LANES],
                 (None, Some(guide)) => guide.transitions[stretch * LANES..].iter().collect(),
-                (None, None) => Vec::new(),
+                (None, None) => integral.iter().cycle().take(LANES).collect(),
             };
             let mut record = Record::new(segments.ticks, path.errors.nrows());
             for _ in 0..LANES {
@@ -104,6 +105,12 @@ fn linear_transition(trial: &Trial, segments: Segments) -> Option<DMatrix<f64>> 
             DVector::from_column_slice(gain) * trial.network.weights.view((n + output, 0), (1, n));
     }
     Some((substep.pow(trial.substeps as u32) * correction).pow(segments.ticks as u32))
+}
+
+/// What is known of each segment's transition matrix if the first state is an exact integral: that one never forgets.
+fn integral_transition(trial: &Trial) -> Option<DMatrix<f64>> {
+    let is_exact = trial.form != Form::Free && trial.is_simulation();
+    is_exact.then(|| DMatrix::from_fn(trial.n(), trial.n(), |i, j| f64::from(i + j == 0)))
 }
 
 /// The latest sweep, by tick.

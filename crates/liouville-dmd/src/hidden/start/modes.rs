@@ -120,6 +120,11 @@ fn drive(trial: &Trial, window: &Window, input: Option<usize>) -> Vec<f64> {
         .collect()
 }
 
+#[inline(always)]
+fn add<const K: usize>(sums: &mut [f64; K], terms: [f64; K]) {
+    (0..K).for_each(|k| sums[k] += terms[k]);
+}
+
 fn fit(
     pole: Complex<f64>,
     input: Option<usize>,
@@ -129,29 +134,28 @@ fn fit(
     let outputs = paths[0].errors.nrows();
     let mut gram = DMatrix::zeros(3 + outputs, 3 + outputs);
     for (drive, path) in drives.iter().zip(paths) {
-        let response: Vec<_> = response(pole, drive, f64::from(input.is_none())).collect();
-        let sum = |term: fn(&Complex<f64>) -> f64| response.iter().map(term).sum::<f64>();
-        gram[(0, 0)] += drive.len() as f64;
-        gram[(0, 1)] += sum(|z| z.re);
-        gram[(0, 2)] += sum(|z| z.im);
-        gram[(1, 1)] += sum(|z| z.re * z.re);
-        gram[(1, 2)] += sum(|z| z.re * z.im);
-        gram[(2, 2)] += sum(|z| z.im * z.im);
-        for output in 0..outputs {
-            let mut sums = [0.0; 4];
-            for (z, error) in response
-                .iter()
-                .zip(crate::signals::signal(&path.errors, output))
-            {
-                sums = [
-                    sums[0] + error,
-                    sums[1] + error * z.re,
-                    sums[2] + error * z.im,
-                    sums[3] + error * error,
-                ];
+        // The sums cost nothing beside the recursion, if they share its loop.
+        let (mut own, mut crossed) = ([0.0; 5], vec![[0.0; 4]; outputs]);
+        let errors = path.errors.as_slice().chunks_exact(outputs);
+        for (z, errors) in response(pole, drive, f64::from(input.is_none())).zip(errors) {
+            add(
+                &mut own,
+                [z.re, z.im, z.re * z.re, z.re * z.im, z.im * z.im],
+            );
+            for (sums, &error) in crossed.iter_mut().zip(errors) {
+                add(sums, [1.0, z.re, z.im, error].map(|factor| error * factor));
             }
-            for (row, sum) in [0, 1, 2, 3 + output].into_iter().zip(sums) {
-                gram[(row, 3 + output)] += sum;
+        }
+        gram[(0, 0)] += drive.len() as f64;
+        for (place, sum) in [(0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
+            .into_iter()
+            .zip(own)
+        {
+            gram[place] += sum;
+        }
+        for (column, sums) in (3..).zip(crossed) {
+            for (row, sum) in [0, 1, 2, column].into_iter().zip(sums) {
+                gram[(row, column)] += sum;
             }
         }
     }
