@@ -176,6 +176,11 @@ impl Positive {
         sum.llt(faer::Side::Lower).ok().map(Self)
     }
 
+    pub(crate) fn inverse(&self) -> DMatrix<f64> {
+        use faer::linalg::solvers::DenseSolveCore;
+        owned(self.0.inverse().as_ref())
+    }
+
     pub(crate) fn solve(&self, b: &DVector<f64>) -> Option<DVector<f64>> {
         use faer::linalg::solvers::Solve;
         let mut x = b.clone();

@@ -50,7 +50,9 @@ pub(super) fn polished(
         }
         let fit = converged(race, fit)?;
         let is_best = best.as_ref().is_none_or(|best| fit.score() < best.score());
-        let is_pinned_down = fit.optimism <= policy::MOST_OPTIMISM.max(linear.optimism)
+        // Where its scatter is known, the score says how loose it is.
+        let is_pinned_down = fit.scatter.is_some()
+            || fit.optimism <= policy::MOST_OPTIMISM.max(linear.optimism)
             || fit.gain_on(&linear) > policy::OVERWHELMING_GAIN;
         if is_best
             && displaces(&fit, &linear)

@@ -7,6 +7,7 @@ use super::focus::is_unstable;
 use super::optimise::{Fit, Problem};
 use super::predict::free_path;
 use super::trial::{Form, Trial};
+use super::windows::times_like;
 use crate::policy::hidden as policy;
 use crate::random::Random;
 
@@ -152,18 +153,8 @@ fn response(
     window: &Window,
     inputs: DMatrix<f64>,
 ) -> Option<DMatrix<f64>> {
-    let len = inputs.ncols();
-    let steps = window.times().windows(2).map(|t| t[1] - t[0]).cycle();
-    let times = steps.scan(0.0, |time, step| {
-        Some(std::mem::replace(time, *time + step))
-    });
-    let path = free_path(
-        trial,
-        times.take(len).collect(),
-        inputs,
-        &trial.starts[place],
-    )?;
-    Some(-path.errors)
+    let times = times_like(window, inputs.ncols());
+    Some(-free_path(trial, times, inputs, &trial.starts[place])?.errors)
 }
 
 /// The sum of the squares of so many of a window's readings.

@@ -2,12 +2,12 @@
 
 use state_estimation::Residuals;
 
-use super::normal::{Normal, Weights};
+use super::folds::Folds;
 use super::optimise::{Fit, Problem};
+use super::scatter::{is_telling, variances};
 use super::trial::{Form, Trial};
 use super::warmup::warmup_loss;
 use crate::least_squares::evidence::is_uncorrelated;
-use crate::linalg::solve_positive;
 use crate::policy::{evidence::MOST_CORRELATION, hidden as policy};
 
 impl Fit {
@@ -31,15 +31,16 @@ impl Fit {
             || self.passes_schwarz(linear, Self::log_innovation)
     }
 
-    /// Whether its lead over the linear fit would outlast a misjudged optimism or loss in the warm-up. Both are rough
+    /// Whether its lead over the linear fit would outlast a misjudged optimism, warm-up or scatter. All are rough
     /// estimates, which are large where the data pins a fit down loosely.
     pub(super) fn leads_surely(&self, linear: &Self) -> bool {
         self.score() + policy::DOUBT * self.log_rise(1.0) < linear.score()
     }
 
-    /// What the folds, with this weight, and the warm-up add to the log error.
+    /// What the folds, with this weight, the warm-up and the scatter add to the log error.
     fn log_rise(&self, optimism_weight: f64) -> f64 {
-        (self.optimism.powf(optimism_weight) + self.warmup_loss - 1.0).ln()
+        (self.optimism.powf(optimism_weight) + self.warmup_loss - 1.0 + self.scatter.unwrap_or(0.0))
+            .ln()
     }
 
     /// As the log error, of what each error's predecessor does not foretell.
@@ -115,40 +116,34 @@ impl Problem<'_> {
 
     /// Sets all that a fit's score needs.
     pub(super) fn assess(&self, fit: Fit) -> Fit {
-        let loss = if fit.trial.is_simulation() {
-            warmup_loss(&fit, *self)
-        } else {
-            Some(1.0)
+        let folds = Folds::new(&fit, *self);
+        let fit = self.with_optimism(fit, folds.as_ref());
+        let trial = &fit.trial;
+        let loss = match trial.is_simulation() {
+            true => warmup_loss(&fit, *self),
+            false => Some(1.0),
         };
-
+        let scatter = is_telling(trial, *self).then(|| {
+            let variances = or_infinite(folds.and_then(|folds| variances(trial, *self, &folds)));
+            fit.redundancy().min(policy::MOST_REDUNDANCY) * softened_mean(&variances)
+        });
         Fit {
             warmup_loss: loss.map_or(f64::INFINITY, |loss| loss.max(1.0)),
-            ..self.score(fit)
+            scatter,
+            ..fit
         }
     }
 
-    /// Sets the fit's optimism, by cross-validation over consecutive folds.
-    ///
-    /// Each fold's refit is one Gauss–Newton step from the fit to all the data, and its errors are linearised.
-    /// So all the folds together cost about one iteration.
+    /// Sets the fit's optimism alone.
     pub(super) fn score(&self, fit: Fit) -> Fit {
-        let rises = self
-            .rises(&fit)
-            .filter(|rises| rises.iter().all(|rise| rise.is_finite()));
-        let rises = rises.unwrap_or(vec![f64::INFINITY; policy::FOLDS]);
-        let mut sorted = rises.clone();
-        sorted.sort_by(f64::total_cmp);
-        let cap = policy::WORST_FOLD * (1.0 + sorted[policy::FOLDS / 2].max(0.0));
-        let softened = |&rise: &f64| {
-            if rise > cap {
-                cap * (1.0 + (rise / cap).ln() / 2.0)
-            } else {
-                rise
-            }
-        };
-        let capped: f64 = rises.iter().map(softened).sum();
+        let folds = Folds::new(&fit, *self);
+        self.with_optimism(fit, folds.as_ref())
+    }
+
+    fn with_optimism(&self, fit: Fit, folds: Option<&Folds>) -> Fit {
+        let rises = or_infinite(folds.and_then(Folds::rises));
         Fit {
-            optimism: 1.0 + self.exposure() * capped / policy::FOLDS as f64,
+            optimism: 1.0 + self.exposure() * softened_mean(&rises),
             by_fold: rises
                 .iter()
                 .map(|rise| 1.0 + self.exposure() * rise)
@@ -165,48 +160,27 @@ impl Problem<'_> {
             || other.credited_error() - fit.credited_error()
                 > 2.0 * self.exposure() * extra / fit.independent_errors()
     }
+}
 
-    /// What leaving each fold out adds to its errors, over a fold's mean share of the cost.
-    fn rises(&self, fit: &Fit) -> Option<Vec<f64>> {
-        let parameters = fit.trial.parameters();
-        let count = parameters.len();
-        // The prior on the starts is all that fixes the coordinates, so leaving its fold out would set them adrift.
-        let weights = Weights {
-            start: policy::SCORING_DAMPING,
-            ..fit.weights()
-        };
-        let normal = Normal::new(
-            &fit.trial,
-            self.windows,
-            &fit.paths,
-            &parameters,
-            &weights,
-            policy::FOLDS,
-        )?;
-        let total = normal.total();
-        let cost = total[(count, count)];
-        let scales = total
-            .diagonal()
-            .rows(0, count)
-            .add_scalar(policy::LEAST_SCALE * cost);
-        let precisions = fit.trial.precisions(&parameters) * fit.redundancy();
-        let mean_gradient = total.column(count).rows(0, count) / policy::FOLDS as f64;
-        let mut rises = Vec::new();
-        for fold in &normal.folds {
-            let gradient = fold.column(count).rows(0, count) - &mean_gradient;
-            // Rounding can leave the other folds' sum indefinite, most of all for precise data.
-            let rest = &total - fold;
-            let mut dampings = (0..policy::ATTEMPTS)
-                .map(|attempt| policy::SCORING_DAMPING * 30.0_f64.powi(attempt));
-            let change = dampings.find_map(|damping| {
-                solve_positive(&rest, &(&precisions + &scales * damping), &gradient)
-            })?;
-            let rise = 2.0 * gradient.dot(&change)
-                + change.dot(&(fold.view((0, 0), (count, count)) * &change));
-            rises.push(rise * policy::FOLDS as f64 / cost);
+/// A number for each fold, if all are finite.
+fn or_infinite(by_fold: Option<Vec<f64>>) -> Vec<f64> {
+    let finite = by_fold.filter(|all| all.iter().all(|one| one.is_finite()));
+    finite.unwrap_or(vec![f64::INFINITY; policy::FOLDS])
+}
+
+/// The mean of what the folds add to the mean square error, of which an outlier counts only by its logarithm.
+fn softened_mean(rises: &[f64]) -> f64 {
+    let mut sorted = rises.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let cap = policy::WORST_FOLD * (1.0 + sorted[policy::FOLDS / 2].max(0.0));
+    let softened = |&rise: &f64| {
+        if rise > cap {
+            cap * (1.0 + (rise / cap).ln() / 2.0)
+        } else {
+            rise
         }
-        Some(rises)
-    }
+    };
+    rises.iter().map(softened).sum::<f64>() / policy::FOLDS as f64
 }
 
 #[cfg(test)]

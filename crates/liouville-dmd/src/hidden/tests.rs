@@ -12,7 +12,7 @@ use super::predict::{Guide, Jacobian, differentiate, guided_path, path};
 use super::stability::kept_stable;
 use super::start::Growth;
 use super::symmetry::Symmetry;
-use super::trial::{Parameter, Role, Timing, Trial};
+use super::trial::{Form, Parameter, Role, Timing, Trial};
 use crate::random::Random;
 use crate::system::{Bend, Curve};
 
@@ -115,6 +115,15 @@ fn slowed(mut trial: Trial) -> Trial {
     trial
 }
 
+/// Its first state is the integral of its first input.
+fn integrating(mut trial: Trial) -> Trial {
+    let input = trial.network.channel(1);
+    trial.form = Form::Integral(0);
+    trial.network.weights.row_mut(0).fill(0.0);
+    trial.network.weights[(0, input)] = 0.01;
+    trial
+}
+
 #[test]
 fn a_path_is_the_same_as_one_taken_step_by_step() {
     for (is_simulation, jitter, samples) in [
@@ -125,7 +134,7 @@ fn a_path_is_the_same_as_one_taken_step_by_step() {
     ] {
         let run = run_with(2, samples, jitter);
         let quick = trial(3, Hold::Smooth, is_simulation);
-        for trial in [slowed(quick.clone()), quick] {
+        for trial in [slowed(quick.clone()), integrating(quick.clone()), quick] {
             let whole = path(&trial, &Window::whole(&run), &trial.starts[0]).unwrap();
             let mut x = trial.starts[0].clone();
             for k in 0..samples - 1 {
@@ -188,6 +197,7 @@ fn the_implied_columns_give_the_normal_equations_of_the_whole_jacobian() {
     for (mut trial, implied) in [
         (trial(4, Hold::Zero, false), 20..=20),
         (whole.with_more_states(1), 12..=19),
+        (integrating(whole.clone()), 8..=8),
         (whole, 12..=12),
     ] {
         trial.starts[0].fill(0.3);
@@ -225,8 +235,10 @@ fn the_sensitivities_match_differences() {
         (2, 2, Hold::Linear, false, 0.2),
         (2, 4, Hold::Linear, true, 0.0),
         (2, 5, Hold::Linear, false, 0.0),
+        (2, 7, Hold::Zero, false, 0.0),
         (2, 8, Hold::Zero, true, 0.2),
         (2, 9, Hold::Smooth, false, 0.0),
+        (2, 10, Hold::Linear, true, 0.0),
         (2, 13, Hold::Linear, true, 0.0),
         (10, 3, Hold::Linear, true, 0.0),
         (9, 2, Hold::Zero, false, 0.0),
@@ -288,6 +300,14 @@ fn nearly_even_steps_give_the_path_of_even_ones() {
         };
         assert!((errors(0.0) - errors(2e-4)).norm() < 2e-3, "{hold}");
     }
+}
+
+#[test]
+fn a_corner_belongs_in_the_outputs() {
+    let mut trial = trial(2, Hold::Linear, true);
+    assert!(trial.is_valid(2, 2));
+    trial.roles.fill(Role::Both);
+    assert!(!trial.is_valid(2, 2));
 }
 
 #[test]

@@ -134,3 +134,12 @@ pub(super) fn running_free(predictor: &Trial, windows: &[Window]) -> Option<Fit>
         windows,
     )
 }
+
+/// So many times from zero, with a window's steps over and over.
+pub(super) fn times_like(window: &Window, len: usize) -> Vec<f64> {
+    let steps = window.times().windows(2).map(|t| t[1] - t[0]).cycle();
+    let times = steps.scan(0.0, |time, step| {
+        Some(std::mem::replace(time, *time + step))
+    });
+    times.take(len).collect()
+}

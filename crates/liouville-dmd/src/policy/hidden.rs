@@ -203,7 +203,7 @@ pub(crate) const RICHER_MARGIN: f64 = 0.01;
 pub(crate) const TIED_SCORES: f64 = 0.3;
 /// What a nonlinear one must gain on the linear one, which extrapolates more safely.
 pub(crate) const NONLINEAR_MARGIN: f64 = 0.05;
-/// It must also gain this share of what the folds and the warm-up add to its score, as that is about how far they can be off.
+/// It must also gain this share of what the folds, the warm-up and the scatter add to its score, as that is about how far they can be off.
 pub(crate) const DOUBT: f64 = 0.5;
 /// One that halves its mean square error, beyond what its parameters gain by chance, has found more than noise, however
 /// coloured.
@@ -214,6 +214,8 @@ pub(crate) const PROBE_RATIO: f64 = 3.0;
 pub(crate) const PROBE_SAMPLES: usize = 3000;
 /// And on inputs that are offset by this much: as far as the means of two logs of a few slow swings may lie apart.
 pub(crate) const PROBE_OFFSET: f64 = 0.5;
+/// Its scatter is found from so many samples, as that takes derivatives.
+pub(crate) const SCATTER_SAMPLES: usize = 1500;
 
 /// Optimism is itself a rough estimate, so values within this ratio are alike.
 pub(crate) const SIMILAR_OPTIMISM: f64 = 1.5;
