@@ -134,7 +134,9 @@ fn a_path_is_the_same_as_one_taken_step_by_step() {
     ] {
         let run = run_with(2, samples, jitter);
         let quick = trial(3, Hold::Smooth, is_simulation);
-        for trial in [slowed(quick.clone()), integrating(quick.clone()), quick] {
+        // A random gain would make an integral's predictor unstable.
+        let integral = is_simulation.then(|| integrating(quick.clone()));
+        for trial in [slowed(quick.clone()), quick].into_iter().chain(integral) {
             let whole = path(&trial, &Window::whole(&run), &trial.starts[0]).unwrap();
             let mut x = trial.starts[0].clone();
             for k in 0..samples - 1 {
