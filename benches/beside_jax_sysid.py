@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import jax_peer
+import process_plants
 from product import Product, parse_options
 from random_plants import WARMUP, Array, Study, study
 
@@ -29,12 +30,14 @@ def jax_sysid(plant: Study) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=6, help="how many plants to fit")
+    parser.add_argument("--process", action="store_true", help="take disturbed plants with many sensors")
     options = parse_options(parser)
+    seeds = range(options.seed * options.plants, (options.seed + 1) * options.plants)
     ratios = []
     with tempfile.TemporaryDirectory() as scratch:
         product, model = Product(options.bin, Path(scratch)), Path(scratch, "model.json")
         print("| plant | error | jax-sysid | seconds | jax-sysid |\n|---|---|---|---|---|")
-        for plant in map(study, range(options.seed * options.plants, (options.seed + 1) * options.plants)):
+        for plant in map(process_plants.study if options.process else study, seeds):
             seconds = product.fit_measured(plant.train.u, plant.train.y, model)
             error = product.free_run(model, plant.test.u, plant.test.y, WARMUP).mean()
             other, its_seconds = jax_sysid(plant)

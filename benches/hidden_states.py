@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+import process_plants
 from product import Product, parse_options
 from random_plants import WARMUP, rows_of, study
 
@@ -17,7 +18,9 @@ SHORT = 600
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=36, help="how many plants to fit")
-    parser.add_argument("--short", action="store_true", help=f"keep to logs of at most {SHORT} rows")
+    family = parser.add_mutually_exclusive_group()
+    family.add_argument("--process", action="store_true", help="take disturbed plants with many sensors")
+    family.add_argument("--short", action="store_true", help=f"keep to logs of at most {SHORT} rows")
     options = parse_options(parser)
     seeds = (
         seed for seed in count(options.seed * options.plants) if not options.short or rows_of(seed) <= SHORT
@@ -26,7 +29,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         product, model = Product(options.bin, Path(scratch)), Path(scratch, "model.json")
         print("| plant | error | linear model | seconds |\n|---|---|---|---|")
-        for plant in map(study, islice(seeds, options.plants)):
+        for plant in map(process_plants.study if options.process else study, islice(seeds, options.plants)):
             errors, seconds = [], []
             for flags in ([], ["--kernel", "linear"]):
                 seconds.append(product.fit_measured(plant.train.u, plant.train.y, model, *flags))

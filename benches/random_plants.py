@@ -41,20 +41,13 @@ class Study:
 
 
 class Block:
-    """Random lags and resonances in parallel, each of about unit gain."""
+    """The linear system ẋ = ax + bu, y = sensor x."""
 
-    def __init__(self, rng: Generator, modes: int, inputs: int, outputs: int, pace: float) -> None:
-        def mode() -> Array:
-            rate = min(pace * 10 ** rng.uniform(-0.5, 0.5), 1.0)
-            damping = 10 ** rng.uniform(-1.1, -0.2)
-            return rate * np.array([[-1.0]] if rng.random() < 0.5 else [[-damping, -1], [1, -damping]])
-
-        a = block_diag(*(mode() for _ in range(modes)))
-        self.states = len(a)
-        b = np.abs(a).max(axis=1)[:, None] * rng.normal(size=(len(a), inputs))
+    def __init__(self, a: Array, b: Array, sensor: Array) -> None:
+        self.states, inputs = b.shape
         flow = expm(np.block([[a, b], [np.zeros((inputs, len(a) + inputs))]]) / SUBSTEPS)
         self.transition, self.drive = flow[: len(a), : len(a)], flow[: len(a), len(a) :]
-        self.sensor = rng.normal(size=(outputs, len(a)))
+        self.sensor = sensor
         self.decay = -np.diag(a) / SUBSTEPS
 
     def run(self, u: Array, extra: Callable[[Array, Array], Array] | None = None) -> Array:
@@ -66,13 +59,36 @@ class Block:
         return states @ self.sensor.T
 
 
-def _excitation(rng: Generator, rows: int, inputs: int, pace: float, stepped: bool) -> Array:
+def random_modes(rng: Generator, modes: int, inputs: int, outputs: int, pace: float) -> Block:
+    """Random lags and resonances in parallel, each of about unit gain."""
+
+    def mode() -> Array:
+        rate = min(pace * 10 ** rng.uniform(-0.5, 0.5), 1.0)
+        damping = 10 ** rng.uniform(-1.1, -0.2)
+        return rate * np.array([[-1.0]] if rng.random() < 0.5 else [[-damping, -1], [1, -damping]])
+
+    a = block_diag(*(mode() for _ in range(modes)))
+    b = np.abs(a).max(axis=1)[:, None] * rng.normal(size=(len(a), inputs))
+    return Block(a, b, rng.normal(size=(outputs, len(a))))
+
+
+def coloured_noise(rng: Generator, shape: tuple[int, ...], pole: float) -> Array:
+    """A first-order autoregression in each column, which settles to a variance of 1."""
+    noise: Array = lfilter([np.sqrt(1 - pole**2)], [1, -pole], rng.normal(size=shape), axis=0)
+    return noise
+
+
+def delayed(u: Array, delays: NDArray[np.int64]) -> Array:
+    """The held inputs at each substep, so many substeps late."""
+    late = np.maximum(np.arange(SUBSTEPS * len(u))[:, None] - delays, 0) // SUBSTEPS
+    return u[late, np.arange(u.shape[1])]
+
+
+def excitation(rng: Generator, rows: int, inputs: int, pace: float, stepped: bool) -> Array:
     if stepped:
         levels = rng.uniform(-1.7, 1.7, (rows, inputs))
         return levels[np.cumsum(rng.random((rows, inputs)) < min(pace, 0.4), axis=0), np.arange(inputs)]
-    pole = np.exp(-2 * pace)
-    noise: Array = lfilter([np.sqrt(1 - pole**2)], [1, -pole], rng.normal(size=(rows, inputs)), axis=0)
-    return noise
+    return coloured_noise(rng, (rows, inputs), np.exp(-2 * pace))
 
 
 def _rows(rng: Generator) -> int:
@@ -89,16 +105,15 @@ def study(seed: int) -> Study:
     rows = _rows(rng)
     inputs, outputs = (1 + int(rng.random() < 0.3) for _ in range(2))
     pace = max(10 ** rng.uniform(-1.7, -0.4), 30 / rows)
-    first = Block(rng, int(rng.integers(1, 4)), inputs, 1 if kind == "between" else outputs, pace)
-    second = Block(rng, int(rng.integers(1, 3)), 1, outputs, pace)
+    first = random_modes(rng, int(rng.integers(1, 4)), inputs, 1 if kind == "between" else outputs, pace)
+    second = random_modes(rng, int(rng.integers(1, 3)), 1, outputs, pace)
     curve, stepped = CURVES[rng.integers(len(CURVES))], rng.random() < 0.5
     delays = (rng.random(inputs) < 0.5) * rng.integers(1, int(2 + 2 * SUBSTEPS / pace), inputs)
 
     # One experiment gives both logs, so that both start in motion and share their scales.
     lead, tested = 200, 1000
-    u = _excitation(rng, lead + rows + tested, inputs, pace, stepped)
-    late = np.maximum(np.arange(SUBSTEPS * len(u))[:, None] - delays, 0) // SUBSTEPS
-    acting = u[late, np.arange(inputs)]
+    u = excitation(rng, lead + rows + tested, inputs, pace, stepped)
+    acting = delayed(u, delays)
     plain = first.run(curve(acting) if kind == "at the input" else acting)
     scale = plain.std(axis=0)
     y = plain / scale
@@ -117,7 +132,7 @@ def study(seed: int) -> Study:
     y = y[::SUBSTEPS] / y.std(axis=0)
 
     level, pole = 10 ** rng.uniform(-2.3, -0.8), rng.choice([0, 0, 0.9])
-    noise = level * lfilter([np.sqrt(1 - pole**2)], [1, -pole], rng.normal(size=y.shape), axis=0)
+    noise = level * coloured_noise(rng, y.shape, pole)
     train, test = slice(lead, lead + rows), slice(lead + rows, None)
     states = first.states + (second.states if kind == "between" else 0)
     colour = "coloured" if pole else "white"
