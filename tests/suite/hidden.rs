@@ -257,6 +257,16 @@ fn measured_coordinates_are_kept_where_they_do_as_well() {
 }
 
 #[test]
+fn a_sensor_that_jumps_with_the_input_is_not_taken_for_a_state() {
+    let run = Rig::new(dmatrix![-0.1, 0.1]).record(600, 4);
+    let readings = run.states() + run.inputs() * 0.5;
+    let run = Trajectory::new(run.times().to_vec(), readings, run.inputs().clone()).unwrap();
+    let model = linear().fit(&[run]).unwrap();
+    assert!(model.has_hidden_states(), "{model}");
+    assert!((at_rest(&model).d()[0] - 0.5).abs() < 0.01, "{model}");
+}
+
+#[test]
 fn several_uneven_runs_of_two_sensors_need_no_input() {
     let run = |phase: f64| {
         let times: Vec<f64> = (0..150)

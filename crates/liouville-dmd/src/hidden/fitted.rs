@@ -26,6 +26,8 @@ pub(crate) struct Fitted {
     pub(crate) noise: Vec<Noise>,
     /// The factor by which the mean square error grows on data that is left out of the fit.
     pub(crate) optimism: f64,
+    /// The degrees of freedom that cause that.
+    freedom: f64,
     /// The states and the inputs along each window that it was fitted to.
     pub(crate) states: Vec<Trajectory>,
     /// How many of the states, the last ones, are offsets of outputs that drift.
@@ -53,6 +55,11 @@ impl Fitted {
     /// Its optimism, with the luck of being chosen among many.
     pub(crate) fn optimism_of_choice(&self) -> f64 {
         self.optimism.powf(policy::OPTIMISM_WEIGHT)
+    }
+
+    /// The optimism to expect of another model of the same data, with so many parameters: as much for each, up to its own.
+    pub(crate) fn optimism_with(&self, parameters: usize) -> f64 {
+        1.0 + (self.optimism - 1.0) * (parameters as f64 / self.freedom).min(1.0)
     }
 
     /// The fit, with its states made white. A predictor is fitted for its disturbances, so it may get offsets.
@@ -87,6 +94,7 @@ impl Fitted {
             redundancy: fit.redundancy(),
             leaves_only_noise: fit.leaves_only_noise(),
             optimism: fit.optimism,
+            freedom: fit.freedom(),
             integrates: slow_poles(&fit.trial, problem.windows) > 0,
             has_jump: has_jump(fit, problem.windows),
             offsets: trial.n() - white.n(),

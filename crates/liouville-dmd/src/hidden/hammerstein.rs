@@ -10,7 +10,7 @@ use super::linear;
 use super::optimise::{Fit, Problem};
 use super::race::{Race, displaces};
 use super::start::timings;
-use super::trial::{Form, Trial};
+use super::trial::{Form, Timing, Trial};
 use crate::Result;
 use crate::policy::hidden as policy;
 use crate::signals::with_inputs;
@@ -67,7 +67,8 @@ fn with_new_linear_part(race: Race, fit: Fit) -> Result<Fit> {
 
     let mut guesses = vec![old.timing()];
     if !old.has_fixed_delays {
-        guesses.extend(timings(&acting, old.hold));
+        let is_new = |timing: &Timing| *timing != old.timing();
+        guesses.extend(timings(&acting, old.hold).into_iter().filter(is_new));
     }
     let problem = Problem {
         windows: &acting,

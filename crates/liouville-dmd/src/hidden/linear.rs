@@ -26,6 +26,19 @@ impl Ladder {
         best(&self.fits)
     }
 
+    /// Whether no order above `n` is worth trying. The cost grows as the fourth power of the order, so a large model
+    /// gets only the two further states of a resonance, or one if the errors are white and that gains only by chance.
+    fn has_stalled(&self, n: usize) -> bool {
+        let Some((best, last)) = self.best().zip(self.fits.last()) else {
+            return n >= policy::IDLE_ORDERS;
+        };
+        let patience = match last.trial.is_large() {
+            true => 1 + usize::from(last.is_evident(best)),
+            false => policy::IDLE_ORDERS,
+        };
+        n >= best.trial.n() + patience
+    }
+
     /// Fits the next order: from each subspace model, and from the two orders below with a mode more.
     fn climb(&mut self, race: Race, is_simulation: bool) -> Result<bool> {
         let windows = race.problem.windows;
@@ -183,8 +196,7 @@ pub(super) fn orders(
         if n >= policy::ORDERS_FOR_ALL_TIMINGS {
             dropped.extend(ladders.drain(1..));
         }
-        let best = ladders[0].best().map_or(0, |fit| fit.trial.n());
-        if !climbed.contains(&true) || dimension.is_none() && n >= best + policy::IDLE_ORDERS {
+        if !climbed.contains(&true) || dimension.is_none() && ladders[0].has_stalled(n) {
             break;
         }
     }
@@ -292,5 +304,32 @@ fn with_hold(trial: &Trial, hold: Hold) -> Trial {
         hold,
         delays: trial.delays.iter().map(delay).collect(),
         ..trial.clone()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::hidden::score::tests::{blank, fit};
+
+    /// The last order that is fitted if the errors halve up to the `best`, and are noise through a lag with this `pole`.
+    fn last_order(best: usize, pole: f64) -> usize {
+        let mut ladder = Ladder {
+            timing: blank(1).timing(),
+            subspaces: Vec::new(),
+            fits: Vec::new(),
+        };
+        let stalls = |&n: &usize| {
+            let size = 0.5_f64.powi(n.min(best) as i32);
+            ladder.fits.push(fit(blank(n), 2000, size, pole));
+            ladder.has_stalled(n)
+        };
+        (1..).find(stalls).unwrap()
+    }
+
+    #[test]
+    fn a_large_model_gets_fewer_idle_orders_and_fewest_on_white_errors() {
+        assert_eq!([last_order(2, 0.9), last_order(2, 0.0)], [5, 5]);
+        assert_eq!([last_order(10, 0.9), last_order(10, 0.0)], [12, 11]);
     }
 }

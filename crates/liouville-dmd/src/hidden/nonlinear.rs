@@ -10,7 +10,7 @@ use super::dips::without_dips;
 use super::linear::with_more_states;
 use super::optimise::Fit;
 use super::probe::is_tame;
-use super::race::{Race, outranks, sort, successor};
+use super::race::{Race, Start, outranks, sort, successor};
 use super::start::{Growth, with_sharp_shapes};
 use super::trial::{Form, Role, Trial};
 use crate::Result;
@@ -37,11 +37,16 @@ pub(super) fn grow(
         random: Random(0),
         budget,
         overdraft: policy::OVERDRAFT * budget,
+        is_worth_it: false,
         shaped: None,
     };
     let mut grown = grower.lineage(parents)?;
+    if !grower.is_worth_it {
+        return Ok((Vec::new(), None));
+    }
     // The first round may have taken a wrong turn. A short log can afford to begin again, and a very long one is worth it.
-    let is_coloured = grown.last().unwrap_or(linear).redundancy() > policy::WHITE_REDUNDANCY;
+    let best = grown.last().unwrap_or(linear);
+    let is_coloured = best.redundancy() > policy::WHITE_REDUNDANCY && !is_precise(best);
     let is_very_long =
         race.problem.share < policy::SHARE_TO_BEGIN_AGAIN && linear.trial.form == Form::Free;
     if is_coloured && (is_very_long || grower.budget > policy::BUDGET_TO_BEGIN_AGAIN * budget) {
@@ -69,6 +74,8 @@ struct Grower<'a> {
     budget: f64,
     /// How far below zero that may go.
     overdraft: f64,
+    /// Whether any finalist has done more than follow the noise. If none of the first round has, the growth ends.
+    is_worth_it: bool,
     shaped: Option<Fit>,
 }
 
@@ -92,6 +99,9 @@ impl Grower<'_> {
                 .collect();
             old_parents.extend_from_slice(&parents);
             let finalists = self.round(&parents, &is_new, round == 0)?;
+            if !self.is_worth_it {
+                break;
+            }
             self.keep_best_shaped(&finalists);
 
             idle += 1;
@@ -105,8 +115,12 @@ impl Grower<'_> {
                 grown.push(fit.clone());
             }
             // White errors leave little to find, so they get no second chance.
-            let is_white = grown.last().unwrap_or(linear).leaves_only_noise();
-            if idle >= if is_white { 1 } else { policy::IDLE_ROUNDS } || self.budget < 0.0 {
+            let best = grown.last().unwrap_or(linear);
+            let patience = match best.leaves_only_noise() {
+                true => 1,
+                false => policy::IDLE_ROUNDS,
+            };
+            if idle >= patience || is_precise(best) || self.budget < 0.0 {
                 break;
             }
             parents = next_parents(grown.last(), linear, finalists, parents);
@@ -119,11 +133,11 @@ impl Grower<'_> {
         let starts = self.starts(parents, is_new, is_first);
         // A fit that leaves only noise needs no long way through a valley to find the rest.
         let laps: &[usize] = match parents[0].leaves_only_noise() {
-            true => &policy::VARIANT_LAPS,
+            true => &policy::LAPS_ON_NOISE,
             false => &policy::NONLINEAR_LAPS,
         };
         let (finalists, sharp) = rayon::join(
-            || self.race.run(starts, laps, policy::FINALISTS),
+            || self.race.run_promising(starts, laps),
             || self.sharply_shaped(parents, is_new),
         );
         let mut finalists = finalists?;
@@ -132,9 +146,10 @@ impl Grower<'_> {
             let late = |fit| without_dips(self.race, fit);
             finalists = finalists.into_par_iter().map(late).collect::<Result<_>>()?;
         }
+        finalists.extend(sharp?);
+        self.is_worth_it |= finalists.iter().any(|fit| fit.gains_on_noise(self.linear));
         let mut finalists: Vec<Fit> = finalists
             .into_par_iter()
-            .chain(sharp?)
             .filter(|fit| !fit.trial.is_linear() && is_tame(fit, self.linear, self.race.problem))
             .collect();
         sort(&mut finalists);
@@ -142,15 +157,16 @@ impl Grower<'_> {
     }
 
     fn keep_best_shaped(&mut self, finalists: &[Fit]) {
-        let has_no_units = |fit: &&Fit| fit.trial.network.units.is_empty();
-        let shaped = self.shaped.iter().chain(finalists).filter(has_no_units);
+        let is_shaped =
+            |fit: &&Fit| fit.trial.network.units.is_empty() && fit.gains_on_noise(self.linear);
+        let shaped = self.shaped.iter().chain(finalists).filter(is_shaped);
         self.shaped = shaped
             .min_by(|a, b| a.score().total_cmp(&b.score()))
             .cloned();
     }
 
     /// The starts of one round, as many as its share of the budget pays for.
-    fn starts(&mut self, parents: &[Fit], is_new: &[bool], is_first: bool) -> Vec<Fit> {
+    fn starts(&mut self, parents: &[Fit], is_new: &[bool], is_first: bool) -> Vec<Start> {
         let problem = self.race.problem;
         // White errors leave little to find, so each way to grow is tried only once.
         let share_of_budget = match (parents[0].leaves_only_noise(), is_first) {
@@ -164,11 +180,13 @@ impl Grower<'_> {
                 true => self.resized(&white, place == 0),
                 false => Vec::new(),
             };
-            Some((white, self.race.begin(resized)))
+            let resized = self.race.begin(resized).into_iter();
+            let starts = resized.map(|fit| Start::new(fit, &white)).collect();
+            Some((white, starts))
         };
-        let (parents, resized): (Vec<Fit>, Vec<Vec<Fit>>) =
+        let (parents, resized): (Vec<Fit>, Vec<Vec<Start>>) =
             parents.par_iter().enumerate().filter_map(white).unzip();
-        let mut starts = resized.concat();
+        let mut starts: Vec<Start> = resized.into_iter().flatten().collect();
 
         let cost =
             |trial: &Trial| problem.samples() as f64 * step_cost(trial) * policy::STEPS_PER_START;
@@ -188,12 +206,14 @@ impl Grower<'_> {
             let trial = growth.apply(&parent.trial, &mut self.random);
             share -= cost(&trial);
             // Its new parts do nothing yet, so it has its parent's paths.
-            starts.push(Fit {
+            let fit = Fit {
                 trial,
                 ..parent.clone()
-            });
+            };
+            starts.push(Start::new(fit, parent));
         }
-        starts.retain(|Fit { trial, .. }| {
+        starts.retain(|start| {
+            let trial = &start.fit.trial;
             trial.size() * policy::SAMPLES_PER_PARAMETER
                 <= problem.samples() * trial.network.outputs()
         });
@@ -203,7 +223,7 @@ impl Grower<'_> {
             if !is_first && self.budget <= -self.overdraft {
                 break;
             }
-            self.budget -= cost(&start.trial);
+            self.budget -= cost(&start.fit.trial);
             paid.push(start);
         }
         paid
@@ -245,6 +265,11 @@ impl Grower<'_> {
         }
         trials
     }
+}
+
+/// Whether no sensor could show a better fit.
+fn is_precise(fit: &Fit) -> bool {
+    (fit.errors().iter()).all(|error| error * fit.optimism.sqrt() < policy::PRECISE)
 }
 
 /// What the next round grows from.

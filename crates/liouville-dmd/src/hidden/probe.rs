@@ -201,30 +201,23 @@ impl Responses {
 
 #[cfg(test)]
 mod tests {
-    use occupation::{Hold, Trajectory};
+    use occupation::Trajectory;
 
     use super::*;
-    use crate::hidden::trial::{Role, Timing};
+    use crate::hidden::score::tests::{blank, problem};
+    use crate::hidden::trial::Role;
     use crate::system::{Activation, Unit};
 
     /// ẋ = u − x, beside a state that creeps at this rate. The sensor reads their sum.
     fn creeping(rate: f64) -> Trial {
-        let timing = Timing {
-            hold: Hold::Zero,
-            delays: vec![None],
-            is_fixed: false,
-        };
         let rows = [
             [-1.0, 0.0, 0.0, 1.0],
             [0.0, 0.0, rate, 0.0],
             [1.0, 1.0, 0.0, 0.0],
         ];
-        Trial::linear(
-            2,
-            DMatrix::from_row_slice(3, 4, rows.as_flattened()),
-            &timing,
-            1,
-        )
+        let mut trial = blank(2);
+        trial.network.weights = DMatrix::from_row_slice(3, 4, rows.as_flattened());
+        trial
     }
 
     /// ẋ = u − x / 10⁴ − `hold` tanh(x), which nothing brings back once the input's mean exceeds `hold`.
@@ -247,14 +240,6 @@ mod tests {
         let mut random = Random(1);
         let mut signal = || DMatrix::from_fn(1, 200, |_, _| random.next());
         Trajectory::new((0..200).map(f64::from).collect(), signal() * size, signal()).unwrap()
-    }
-
-    fn problem<'a>(windows: &'a [Window<'a>]) -> Problem<'a> {
-        Problem {
-            windows,
-            most_growth: 0.0,
-            share: 1.0,
-        }
     }
 
     #[test]

@@ -11,6 +11,26 @@ use crate::auto::progress::Checkpoint;
 use crate::policy::hidden as policy;
 use crate::{Error, Result};
 
+/// A fit that has just gained some parts, or lost some.
+pub(super) struct Start {
+    pub(super) fit: Fit,
+    /// The log error that it must soon get below.
+    bar: f64,
+}
+
+impl Start {
+    /// New parts of a large model must gain more than by chance. A small model may take its time: that costs little, and
+    /// some parts gain only at the end of a long valley.
+    pub(super) fn new(fit: Fit, parent: &Fit) -> Self {
+        let by_chance = fit.gain_by_chance(parent);
+        let bar = match by_chance > 0.0 && fit.trial.is_large() {
+            true => parent.log_error() - policy::PROMISE * by_chance,
+            false => f64::INFINITY,
+        };
+        Self { fit, bar }
+    }
+}
+
 /// Successive halving: each lap takes more steps with fewer of the fits.
 #[derive(Clone, Copy)]
 pub(super) struct Race<'a> {
@@ -27,20 +47,34 @@ impl Race<'_> {
             .collect()
     }
 
-    /// The finalists, scored and with the best first. Each lap has its steps, and keeps a third of the fits but at
-    /// least `finalists`.
-    pub(super) fn run(
+    /// The finalists among some starts, of which any that is not soon below its bar drops out.
+    pub(super) fn run_promising(&self, starts: Vec<Start>, laps: &[usize]) -> Result<Vec<Fit>> {
+        let places = starts.len();
+        let (mut fits, bars): (Vec<Fit>, Vec<f64>) = starts
+            .into_iter()
+            .map(|start| (start.fit, start.bar))
+            .unzip();
+        self.improve_all(&mut fits, policy::STEPS_TO_PROMISE)?;
+        let promising = (fits.into_iter().zip(bars))
+            .filter_map(|(fit, bar)| (fit.log_error() < bar).then_some(fit));
+        self.run(promising.collect(), places, laps, policy::FINALISTS)
+    }
+
+    /// The finalists, scored and with the best first. Each lap has its steps, and a third of the `places` of the one
+    /// before, but at least `finalists`.
+    fn run(
         &self,
         mut fits: Vec<Fit>,
+        mut places: usize,
         laps: &[usize],
         finalists: usize,
     ) -> Result<Vec<Fit>> {
-        for (lap, &steps) in laps.iter().enumerate() {
-            if lap > 0 && fits.len() > finalists {
-                let count = fits.len().div_ceil(policy::SURVIVORS_ONE_IN).max(finalists);
-                fits = self.survivors(fits, count);
+        for &steps in laps {
+            if fits.len() > places {
+                fits = self.survivors(fits, places);
             }
             self.improve_all(&mut fits, steps)?;
+            places = places.div_ceil(policy::SURVIVORS_ONE_IN).max(finalists);
         }
         let finish = |fit| {
             Ok(self.problem.assess(self.integrated_well(
@@ -82,7 +116,9 @@ impl Race<'_> {
 
     /// The best of a race.
     pub(super) fn winner(&self, trials: Vec<Trial>, laps: &[usize]) -> Result<Option<Fit>> {
-        Ok(self.run(self.begin(trials), laps, 1)?.into_iter().next())
+        let fits = self.begin(trials);
+        let places = fits.len();
+        Ok(self.run(fits, places, laps, 1)?.into_iter().next())
     }
 
     /// Takes up to so many steps with each fit. They take turns, so that three keep two threads busy to the end.
@@ -189,15 +225,21 @@ pub(super) fn outranks(problem: Problem, richer: &Fit, simpler: &Fit) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::hidden::score::tests::{blank, fit};
+    use crate::hidden::score::tests::{blank, fit, problem};
+
+    #[test]
+    fn only_a_large_model_that_has_grown_must_gain_at_once() {
+        let of = |states| fit(blank(states), 2000, 1.0, 0.0);
+        let must_gain = |own, parent| of(parent).log_error() - Start::new(of(own), &of(parent)).bar;
+        // A state has a pole, a residue and a start, and Akaike's rule charges two for each.
+        assert!((must_gain(11, 10) * 2000.0 - 6.0).abs() < 0.5);
+        assert_eq!(must_gain(10, 11), f64::NEG_INFINITY);
+        assert_eq!(must_gain(3, 2), f64::NEG_INFINITY);
+    }
 
     #[test]
     fn a_lucky_optimism_does_not_keep_spare_states() {
-        let problem = Problem {
-            windows: &[],
-            most_growth: 0.0,
-            share: 1.0,
-        };
+        let problem = problem(&[]);
         let of = |states, error, optimism| Fit {
             optimism,
             ..fit(blank(states), 2000, error, 0.0)

@@ -105,7 +105,7 @@ fn fresh_inputs(window: &Window, len: usize) -> DMatrix<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::hidden::score::tests::blank;
+    use crate::hidden::score::tests::{blank, problem};
     use crate::hidden::start::Growth;
     use crate::least_squares::evidence::tests::white_noise;
 
@@ -135,14 +135,6 @@ mod tests {
             inputs,
         )
         .unwrap()
-    }
-
-    fn problem<'a>(windows: &'a [Window<'a>]) -> Problem<'a> {
-        Problem {
-            windows,
-            most_growth: 0.0,
-            share: 1.0,
-        }
     }
 
     #[test]

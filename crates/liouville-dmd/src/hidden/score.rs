@@ -5,7 +5,7 @@ use state_estimation::Residuals;
 use super::folds::Folds;
 use super::optimise::{Fit, Problem};
 use super::scatter::{is_telling, variances};
-use super::trial::{Form, Trial};
+use super::trial::Form;
 use super::warmup::warmup_loss;
 use crate::least_squares::evidence::is_uncorrelated;
 use crate::policy::{evidence::MOST_CORRELATION, hidden as policy};
@@ -26,9 +26,13 @@ impl Fit {
     /// Whether its gain on the linear fit is more than coloured noise would give. A short log has few independent errors, and
     /// units can follow their slow course, but not what is new in each.
     pub(super) fn gains_on_noise(&self, linear: &Self) -> bool {
-        let by_chance = self.extra_freedom(linear).max(0.0) / linear.independent_errors();
-        self.score() < linear.score() - policy::GAIN_BEYOND_NOISE - by_chance
+        self.score() < linear.score() - policy::GAIN_BEYOND_NOISE - self.gain_by_chance(linear)
             || self.passes_schwarz(linear, Self::log_innovation)
+    }
+
+    /// What its extra parameters take off a simpler fit's log error on average, if that is only noise.
+    pub(super) fn gain_by_chance(&self, simpler: &Self) -> f64 {
+        self.extra_freedom(simpler).max(0.0) / simpler.independent_errors()
     }
 
     /// Whether its lead over the linear fit would outlast a misjudged optimism, warm-up or scatter. All are rough
@@ -61,14 +65,14 @@ impl Fit {
         extra < 0.0 || count * (log_variance(simpler) - log_variance(self)) > count.ln() * extra
     }
 
-    /// How many more degrees of freedom it has than another fit.
+    /// Its parameters and starts, less the n (n + 1) that a change of coordinates takes up.
+    pub(super) fn freedom(&self) -> f64 {
+        let (trial, n) = (&self.trial, self.trial.n());
+        (trial.size() + n * trial.starts.len()) as f64 - (n * (n + 1)) as f64
+    }
+
     fn extra_freedom(&self, other: &Self) -> f64 {
-        // A change of coordinates takes up n (n + 1) of the parameters.
-        let freedom = |trial: &Trial| {
-            (trial.size() + trial.n() * trial.starts.len()) as f64
-                - (trial.n() * (trial.n() + 1)) as f64
-        };
-        freedom(&self.trial) - freedom(&other.trial)
+        self.freedom() - other.freedom()
     }
 
     /// How many independent errors its own are worth.
@@ -187,14 +191,23 @@ fn softened_mean(rises: &[f64]) -> f64 {
 pub(super) mod tests {
     use nalgebra::DMatrix;
     use occupation::Hold;
+    use state_estimation::Window;
 
     use super::*;
     use crate::hidden::predict::Path;
     use crate::hidden::race::displaces;
     use crate::hidden::start::Growth;
-    use crate::hidden::trial::{Role, Timing};
+    use crate::hidden::trial::{Role, Timing, Trial};
     use crate::least_squares::evidence::tests::white_noise;
     use crate::random::Random;
+
+    pub(in crate::hidden) fn problem<'a>(windows: &'a [Window<'a>]) -> Problem<'a> {
+        Problem {
+            windows,
+            most_growth: 0.0,
+            share: 1.0,
+        }
+    }
 
     pub(in crate::hidden) fn blank(n: usize) -> Trial {
         let timing = Timing {

@@ -227,6 +227,11 @@ impl Trial {
         self.parameters().len()
     }
 
+    /// Whether it is so costly to fit that the search spares it the less likely tries.
+    pub(super) fn is_large(&self) -> bool {
+        self.size() > policy::LARGE_MODEL
+    }
+
     pub(super) fn value_mut(&mut self, parameter: Parameter) -> &mut f64 {
         match parameter {
             Parameter::Weight { row, feature } => &mut self.network.weights[(row, feature)],

@@ -227,7 +227,12 @@ pub(crate) const WILD: f64 = 1.5;
 /// The steps in each lap of a race. A linear start shows its worth sooner than a nonlinear one.
 pub(crate) const LINEAR_LAPS: [usize; 2] = [5, 20];
 pub(crate) const VARIANT_LAPS: [usize; 2] = [4, 10];
-pub(crate) const NONLINEAR_LAPS: [usize; 3] = [4, 8, 24];
+pub(crate) const NONLINEAR_LAPS: [usize; 3] = [2, 8, 24];
+pub(crate) const LAPS_ON_NOISE: [usize; 2] = [2, 10];
+/// Before those two, new parts get one step for their weights and one for their directions.
+pub(crate) const STEPS_TO_PROMISE: usize = 2;
+/// In a large model they must then gain this many times what they would by chance, which is Akaike's rule.
+pub(crate) const PROMISE: f64 = 2.0;
 /// The share that goes on to the next lap, as in successive halving.
 pub(crate) const SURVIVORS_ONE_IN: usize = 3;
 /// A fit is set back by this much for each better one of its order, so that several orders survive.
@@ -240,6 +245,9 @@ pub(crate) const STEPS_PER_START: f64 = 16.0;
 pub(crate) const ORDERS_FOR_ALL_TIMINGS: usize = 4;
 /// Orders stop after this many gain nothing. A resonance needs two at once.
 pub(crate) const IDLE_ORDERS: usize = 3;
+/// With more parameters than this, the tries that seldom gain take most of a fit's time. At half of it, leaving them out
+/// costs the random plants some accuracy.
+pub(crate) const LARGE_MODEL: usize = 100;
 /// The orders besides the best from which nonlinear models grow.
 pub(crate) const OTHER_ORDERS: usize = 3;
 /// So do all the orders from 2 to this one.
@@ -251,6 +259,8 @@ pub(crate) const ROUNDS: usize = 8;
 pub(crate) const IDLE_ROUNDS: usize = 2;
 /// A twentieth of the error. The best of a round's starts gains about that by luck.
 pub(crate) const ROUND_GAIN: f64 = 0.1;
+/// Rounds also stop at this error, about the rounding of a 14-bit converter. Only a simulated log has less noise.
+pub(crate) const PRECISE: f64 = 2e-4;
 /// Growth begins again from the linear fits if this share of the budget is left.
 pub(crate) const BUDGET_TO_BEGIN_AGAIN: f64 = 0.6;
 /// It gets a new budget for that if it sees less than this share of the rows: the last fit cannot mend a wrong turn.
@@ -366,7 +376,7 @@ pub(crate) const MOST_RIVAL_LEVEL: u8 = 3;
 /// A rival has run away if its outputs are this many standard deviations off. A lag that settles within the log stays below
 /// a tenth of that, even after a step to the extreme of a white input.
 pub(crate) const RUNAWAY: f64 = 1000.0;
-/// Each round tries a fit without its weakest states, so one that leaves only noise has at most this many spare.
+/// Each round tries a fit with so many more states and without its weakest, so its order is seldom further off.
 pub(crate) const MIMICKING_STATES: usize = 2;
 /// Enough samples and enough free runs to compare models.
 pub(crate) const JUDGED_SAMPLES: usize = 12_000;

@@ -93,7 +93,8 @@ impl<'a> Comparison<'a> {
     /// The best of the candidates, refined as far as that helps. The most promising must come first.
     pub(super) fn choose(&self, candidates: Vec<Candidate>) -> Result<Choice> {
         let mut best = self.best_of(candidates)?;
-        if best.is_exact() {
+        // A wider refinement and the first longer horizon, which counts double, are still to come.
+        if best.is_exact() || self.settings.is_hopeless(&best.error.whole_windows, 3) {
             return Ok(self.choice(best, self.split.short_length));
         }
         if best.wants_more_data {

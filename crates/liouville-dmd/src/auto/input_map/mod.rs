@@ -51,6 +51,10 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
         before = held_back.cloned();
         let refiner = Refiner::new(&quiet, &cleaned.data.runs, predictor)?;
         let (better, is_settled) = shapes::improved(&refiner, predictor, &cleaned.data.runs)?;
+        // Only a review would tell another fit under the same map from this one.
+        if better == map && !settings.is_reviewed {
+            return Ok(model);
+        }
         map = better;
         if is_settled {
             break;

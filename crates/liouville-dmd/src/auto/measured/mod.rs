@@ -149,19 +149,21 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
     let best = models.len() - 1;
     let longest = data.iter().map(Trajectory::samples).max().unwrap_or(1);
     let mut horizon = longest.min(policy::JUDGED_SAMPLES);
-    let mut nrmse = error(best, horizon);
+    let errors = |horizon| match best {
+        0 => {
+            let nrmse = error(0, horizon);
+            (nrmse.clone(), nrmse)
+        }
+        _ => rayon::join(|| error(best, horizon), || error(0, horizon)),
+    };
+    let (mut nrmse, mut linear_nrmse) = errors(horizon);
     let fitted = &models[best].1;
     let fails =
         |(&error, noise): (&f64, &Noise)| error > 1.0 && !diagnose::is_noise(error, noise.white);
     if !fitted.trial.is_simulation() && nrmse.iter().zip(&fitted.noise).any(fails) {
         horizon = horizon.min(policy::UNSTABLE_HORIZON);
-        nrmse = error(best, horizon);
+        (nrmse, linear_nrmse) = errors(horizon);
     }
-    let linear_nrmse = if best == 0 {
-        nrmse.clone()
-    } else {
-        error(0, horizon)
-    };
     if geometric_mean(&nrmse) > policy::WORSE_THAN_LINEAR * geometric_mean(&linear_nrmse) {
         // The nonlinear model may have been the reason to fit simulations or predictors, so that choice is made again.
         let linear = settings.clone().kernel_family(KernelFamily::Linear);

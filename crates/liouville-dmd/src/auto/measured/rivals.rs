@@ -152,14 +152,24 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
             is_axis: true,
         });
     }
+    let own = trial.n() - hidden.offsets;
     rivals.retain(|rival| {
-        let states = rival.estimator.order * outputs;
-        // Beside a model that leaves only white noise, more states can only be spare, and far fewer cannot do as well.
-        let is_near = states <= trial.n() && trial.n() <= states + policy::MIMICKING_STATES;
-        let has_chance = !hidden.leaves_only_noise || has_parameters || is_near;
-        has_chance && settings.dimension.is_none_or(|given| given == states)
+        let order = rival.estimator.order;
+        (has_parameters || has_chance(order, outputs, own, hidden.leaves_only_noise))
+            && (settings.dimension).is_none_or(|given| given == order * outputs)
     });
     rivals
+}
+
+/// Whether a rival of this `order` may do as well as a model that has its `own` number of hidden states.
+fn has_chance(order: usize, outputs: usize, own: usize, leaves_only_noise: bool) -> bool {
+    let states = order * outputs;
+    match leaves_only_noise {
+        // More states can only be spare, and far fewer cannot do as well.
+        true => states <= own && own <= states + policy::MIMICKING_STATES,
+        // Velocities are costly, and spare if the search had no use for nearly so many states.
+        false => order == 1 || states <= own + policy::MIMICKING_STATES,
+    }
 }
 
 /// Whether a shape strays from its chord, within two standard deviations of the input's mean.
@@ -212,14 +222,19 @@ pub(super) fn best(
         return Ok(None);
     }
     let bars = bars(choice, judge);
-    let clears = |model: &Model, slack: f64| {
-        let error = |bar: &Bar| geometric_mean(&judge.nrmse(model, bar.horizon, 1.0));
+    let clears = |rival: &Rival, model: &Model, slack: f64| {
+        // Curves that are chosen freely flatter a rival's errors, as the choice's parameters do its own.
+        let optimism = match rival.is_axis || model.dynamics().is_linear() {
+            true => 1.0,
+            false => choice.fitted.optimism_with(model.dynamics().terms().len()),
+        };
+        let error = |bar: &Bar| geometric_mean(&judge.nrmse(model, bar.horizon, optimism));
         bars.iter().all(|bar| error(bar) <= slack * bar.error)
     };
     let within = |slack: f64, rival: &Rival, runs: &[Trajectory]| match rival.fit(runs) {
         Err(Error::Cancelled) => Err(Error::Cancelled),
         // A rival that cannot be fitted has lost.
-        fitted => Ok(fitted.ok().filter(|model| clears(model, slack))),
+        fitted => Ok(fitted.ok().filter(|model| clears(rival, model, slack))),
     };
     let part = judge.pieces(
         policy::SCREENING_SAMPLES / policy::FOLDS,
@@ -254,6 +269,17 @@ pub(super) fn best(
 mod tests {
     use super::*;
     use crate::system::Curve;
+
+    #[test]
+    fn many_sensors_get_velocities_only_beside_a_model_with_nearly_as_many_states() {
+        let orders =
+            |outputs, own, is_white| [1, 2].map(|order| has_chance(order, outputs, own, is_white));
+        assert_eq!(orders(1, 1, false), [true, true]);
+        assert_eq!(orders(6, 4, false), [true, false]);
+        assert_eq!(orders(6, 10, false), [true, true]);
+        assert_eq!(orders(3, 3, true), [true, false]);
+        assert_eq!(orders(3, 6, true), [false, true]);
+    }
 
     #[test]
     fn a_saturation_is_visible_and_a_steeper_line_is_not() {
