@@ -69,21 +69,31 @@ pub(super) fn mean_square(residuals: &Residuals) -> f64 {
 
 /// The statistics of one output's errors in some windows, each shrunk by the loss that those statistics give.
 pub(super) fn residuals(paths: &[Path], output: usize) -> Residuals {
-    let under = |loss: Loss| {
-        let each = paths
-            .iter()
-            .map(|path| Residuals::of(path.errors_of(output).map(|error| loss.shrunk(error))));
-        each.fold(Residuals::default(), |a, b| a + b)
-    };
-    let mut residuals = under(Loss::SQUARES);
-    for _ in 0..policy::SCALE_STEPS {
-        let before = residuals.mean_square();
-        residuals = under(Loss::of(&residuals));
+    let mut largest: f64 = 0.0;
+    let mut residuals = sum(paths, output, |error| {
+        if error.abs() > largest {
+            largest = error.abs();
+        }
+        error
+    });
+    for step in 0..policy::SCALE_STEPS {
+        let (before, loss) = (residuals.mean_square(), Loss::of(&residuals));
+        if step == 0 && largest <= loss.limit {
+            break;
+        }
+        residuals = sum(paths, output, |error| loss.shrunk(error));
         if residuals.mean_square() >= (1.0 - policy::LEAST_GAIN) * before {
             break;
         }
     }
     residuals
+}
+
+fn sum(paths: &[Path], output: usize, mut change: impl FnMut(f64) -> f64) -> Residuals {
+    let each = paths
+        .iter()
+        .map(|path| Residuals::of(path.errors_of(output).map(&mut change)));
+    each.fold(Residuals::default(), |a, b| a + b)
 }
 
 #[cfg(test)]

@@ -12,6 +12,9 @@ use crate::{Error, Feedback, Model, Result};
 /// The integrator's error per step, as a fraction of each state's range in the training data.
 const TOLERANCE: f64 = 1e-10;
 
+/// The same for hidden states, which are never fitted to less than a hundred times that.
+const HIDDEN_TOLERANCE: f64 = 1e-8;
+
 /// The same for stiff formulas, where the estimate is that of a step twice as long as those that are kept.
 const STIFF_TOLERANCE: f64 = 1e-7;
 
@@ -256,7 +259,11 @@ impl Model {
             .map(|t| t[1] - t[0])
             .fold(scaling.step, f64::max);
         let (method, is_stiff) = self.integrator();
-        let tolerance = if is_stiff { STIFF_TOLERANCE } else { TOLERANCE };
+        let tolerance = match &self.core {
+            _ if is_stiff => STIFF_TOLERANCE,
+            Core::Hidden(_) => HIDDEN_TOLERANCE,
+            _ => TOLERANCE,
+        };
         let solver = method
             .rtol(1e-13)
             .atol_each(

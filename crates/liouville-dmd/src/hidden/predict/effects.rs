@@ -2,8 +2,9 @@
 
 use pulp::Simd;
 
-use super::lanes::{Lanes, Vector, axis, plus, plus_product, scaled};
-use super::network::Compiled;
+use super::lanes::{Lanes, Vector, axis, plus, scaled};
+use super::network::{Compiled, Point};
+use super::products::{Columns, in_pairs};
 use super::step::{REACHES, SHARES, STAGES, Step};
 
 /// Substeps that differ by less than this have the same derivatives.
@@ -28,18 +29,18 @@ pub(super) enum Cause {
 pub(super) struct Effects<L, const N: usize> {
     /// Φ, by columns.
     pub(super) transition: Vec<Vector<L, N>>,
-    /// How the step's end moves with a change at each stage: of each rate, unit and input.
-    of_rates: Vec<Vector<L, N>>,
-    of_units: Vec<Vector<L, N>>,
-    of_inputs: Vec<Vector<L, N>>,
-    /// The inputs that some parameter changes.
-    varied_inputs: Vec<usize>,
+    /// What can change within the step: each rate, then each unit in ẋ, then each input that a parameter changes.
+    causes: Vec<Cause>,
+    /// By stage and then by cause, how the step's end moves with that change.
+    of_stages: Vec<Vector<L, N>>,
+    /// By state, how each rate and the argument of each unit in ẋ move with it.
+    by_state: Vec<Vec<L>>,
     stages: usize,
     /// The substep that they are for.
     substep: L,
     identity: Vec<Vector<L, N>>,
-    /// The transition over the later substeps, Λ, and Λ J.
-    work: [Vec<Vector<L, N>>; 3],
+    /// The transition over the later substeps.
+    later: Vec<Vector<L, N>>,
     /// By output and then by feature, how the prediction moves with a change in that input, or in that unit's argument.
     direct: Vec<L>,
     /// By output, ∂ŷ/∂x.
@@ -50,36 +51,48 @@ impl<L: Lanes, const N: usize> Effects<L, N> {
     pub(super) fn new<S: Simd>(
         model: &Compiled<S, L, N>,
         step: &Step<L>,
-        causes: &[Cause],
+        wanted: &[Cause],
     ) -> Self {
         let (stages, outputs) = (step.stages.len(), model.readouts.len());
         let zeros = |count: usize| vec![[L::ZERO; N]; count];
-        let is_varied = |&input: &usize| causes.contains(&Cause::Input(input));
+        let inputs = (0..model.inputs).map(Cause::Input);
+        let causes: Vec<Cause> = (0..model.states)
+            .map(Cause::Rate)
+            .chain(model.in_rates.iter().map(|ridge| Cause::Unit(ridge.unit)))
+            .chain(inputs.filter(|input| wanted.contains(input)))
+            .collect();
+        let by_state = |j: usize| {
+            let of_rates = model.rates[j][..model.states].iter().copied();
+            let of_units = model.in_rates.iter().map(|ridge| ridge.direction[j]);
+            of_rates.chain(of_units).collect()
+        };
         Self {
             transition: zeros(model.states),
-            of_rates: zeros(model.states * stages),
-            of_units: zeros(model.units() * stages),
-            of_inputs: zeros(model.inputs * stages),
-            varied_inputs: (0..model.inputs).filter(is_varied).collect(),
+            of_stages: zeros(stages * causes.len()),
+            causes,
+            by_state: (0..model.states).map(by_state).collect(),
             stages,
             substep: L::all(f64::NAN),
             identity: (0..model.states).map(axis).collect(),
-            work: std::array::from_fn(|_| zeros(model.states)),
+            later: zeros(model.states),
             direct: vec![L::ZERO; outputs * model.rates.len()],
             gradients: zeros(outputs),
         }
     }
 
-    /// How the step's end moves with a change at each stage. It is empty for a cause outside the step.
+    /// The cause's place among those within the step, if it is one.
+    pub(super) fn place(&self, cause: Cause) -> Option<usize> {
+        self.causes.iter().position(|&own| own == cause)
+    }
+
+    /// How the step's end moves with a change at each stage, for the cause in this place.
     #[inline(always)]
-    pub(super) fn on_state(&self, cause: Cause) -> &[Vector<L, N>] {
-        let (all, which) = match cause {
-            Cause::Rate(row) => (&self.of_rates, row),
-            Cause::Unit(unit) => (&self.of_units, unit),
-            Cause::Input(input) => (&self.of_inputs, input),
-            Cause::Output(_) | Cause::Gain { .. } | Cause::Start => return &[],
-        };
-        &all[which * self.stages..][..self.stages]
+    pub(super) fn on_state(&self, place: Option<usize>) -> Columns<'_, L, N> {
+        Columns {
+            vectors: &self.of_stages[place.unwrap_or(0)..],
+            stride: self.causes.len(),
+            count: place.map_or(0, |_| self.stages),
+        }
     }
 
     /// How one prediction moves with a change at the sample, if at all.
@@ -133,41 +146,76 @@ impl<L: Lanes, const N: usize> Effects<L, N> {
     /// the effect Λ_q = h b_q M + h a_q Λ_{q+1} J_{q+1}, and the transition from this substep on is M + Σ Λ_q J_q.
     #[inline(always)]
     fn set_stages<S: Simd>(&mut self, model: &Compiled<S, L, N>, step: &Step<L>, h: &L) {
-        let (simd, stages, zero) = (model.simd, self.stages, [L::ZERO; N]);
-        let [later, weights, product] = &mut self.work;
-        self.transition.copy_from_slice(&self.identity);
+        let n = model.n();
+        for (column, axis) in self.transition[..n].iter_mut().zip(&self.identity) {
+            *column = *axis;
+        }
         for (stage, point) in step.stages.iter().enumerate().rev() {
             if stage % STAGES == STAGES - 1 {
-                later.copy_from_slice(&self.transition);
-            }
-            let share = h.times(simd, &L::all(SHARES[stage % STAGES]));
-            let reach = h.times(simd, &L::all(REACHES[stage % STAGES]));
-            for (j, weight) in weights.iter_mut().enumerate() {
-                *weight = plus(simd, scaled(simd, later[j], &share), &product[j], &reach);
-                self.of_rates[j * stages + stage] = *weight;
-            }
-            for ridge in &model.in_rates {
-                let of_feature = plus_product(simd, zero, weights, &model.rates[ridge.feature]);
-                let effect = scaled(simd, of_feature, &ridge.slope(simd, point));
-                self.of_units[ridge.unit * stages + stage] = effect;
-            }
-            for &input in &self.varied_inputs {
-                let feature = model.input_feature(input);
-                let mut gain = model.rates[feature];
-                for ridge in model.in_rates.iter().filter(|one| one.channel == feature) {
-                    let activation = &point.activations[ridge.unit];
-                    gain = plus(simd, gain, &model.rates[ridge.feature], activation);
+                let share = h.times(model.simd, &L::all(SHARES[STAGES - 1]));
+                let weights = &mut self.of_stages[stage * self.causes.len()..][..n];
+                let columns = self.later.iter_mut().zip(&self.transition);
+                for (weight, (later, column)) in weights.iter_mut().zip(columns) {
+                    (*later, *weight) = (*column, scaled(model.simd, *column, &share));
                 }
-                self.of_inputs[input * stages + stage] = plus_product(simd, zero, weights, &gain);
             }
-            for (j, (out, column)) in product.iter_mut().zip(&mut self.transition).enumerate() {
-                let mut sum = plus_product(simd, zero, weights, &model.rates[j]);
-                for ridge in &model.in_rates {
-                    let effect = &self.of_units[ridge.unit * stages + stage];
-                    sum = plus(simd, sum, effect, &ridge.direction[j]);
-                }
-                (*out, *column) = (sum, plus(simd, *column, &sum, &L::ONE));
-            }
+            self.set_units_and_inputs(model, stage, point);
+            self.go_back(model, stage, h);
         }
+    }
+
+    /// Their effects at one stage, from its Λ.
+    #[inline(always)]
+    fn set_units_and_inputs<S: Simd>(
+        &mut self,
+        model: &Compiled<S, L, N>,
+        stage: usize,
+        point: &Point<L>,
+    ) {
+        let (simd, n, ridges) = (model.simd, model.n(), &model.in_rates[..]);
+        let (weights, others) = self.of_stages[stage * self.causes.len()..].split_at_mut(n);
+        let weights = Columns::of(weights);
+        in_pairs!(<S, L, N> first, B in 0..ridges.len() => {
+            let ridges = &ridges[first..][..B];
+            let rates = |b: usize| &model.rates[ridges[b].feature][..];
+            let of_features = weights.add_to(simd, [[L::ZERO; N]; B], rates);
+            for b in 0..B {
+                others[first + b] = scaled(simd, of_features[b], &ridges[b].slope(simd, point));
+            }
+        });
+        for (effect, cause) in others.iter_mut().zip(&self.causes[n..]).skip(ridges.len()) {
+            let Cause::Input(input) = *cause else {
+                continue;
+            };
+            let feature = model.input_feature(input);
+            let mut gain = model.rates[feature];
+            for ridge in ridges.iter().filter(|one| one.channel == feature) {
+                let activation = &point.activations[ridge.unit];
+                gain = plus(simd, gain, &model.rates[ridge.feature], activation);
+            }
+            [*effect] = weights.add_to(simd, [[L::ZERO; N]], |_| &gain);
+        }
+    }
+
+    /// Adds one stage's Λ J to the transition, and sets the Λ of the stage before it in its substep.
+    #[inline(always)]
+    fn go_back<S: Simd>(&mut self, model: &Compiled<S, L, N>, stage: usize, h: &L) {
+        let (simd, n, width) = (model.simd, model.n(), self.causes.len());
+        let (earlier, own) = self.of_stages.split_at_mut(stage * width);
+        let effects = Columns::of(&own[..n + model.in_rates.len()]);
+        let before = (stage + STAGES - 1) % STAGES;
+        let share = h.times(simd, &L::all(SHARES[before]));
+        let reach = h.times(simd, &L::all(REACHES[before]));
+        in_pairs!(<S, L, N> first, B in 0..n => {
+            let products = effects.add_to(simd, [[L::ZERO; N]; B], |b| &self.by_state[first + b]);
+            for b in 0..B {
+                let j = first + b;
+                self.transition[j] = plus(simd, self.transition[j], &products[b], &L::ONE);
+                if before < STAGES - 1 {
+                    let weight = scaled(simd, self.later[j], &share);
+                    earlier[(stage - 1) * width + j] = plus(simd, weight, &products[b], &reach);
+                }
+            }
+        });
     }
 }

@@ -1,10 +1,12 @@
 //! The shaped and delayed input at every stage of every step of some segments, with its derivatives.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
 use nalgebra::DMatrix;
 use occupation::{DelayedInput, Hold};
 use pulp::Simd;
+use rkhs_kernels::slices::axpy;
 
 use super::lanes::Lanes;
 use super::segments::Segments;
@@ -46,27 +48,28 @@ pub(super) fn channels<S: Simd, L: Lanes>(
     with_derivatives: bool,
 ) -> Vec<Channel<L>> {
     let inputs = segments.window.run().inputs().as_slice();
+    let without_delay = LazyCell::new(|| Sampler::new(simd, trial, segments, 0.0));
     let channel = |input: usize| {
-        let delay = trial.delays[input].unwrap_or(0.0);
-        let sampler = Sampler::new(simd, trial, segments, delay);
-        let logged: Vec<f64> = sampler
+        let own = trial.delays[input].map(|delay| Sampler::new(simd, trial, segments, delay));
+        let sampler = own.as_ref().unwrap_or_else(|| &without_delay);
+        let mut samples: Vec<f64> = sampler
             .source
             .clone()
             .map(|k| inputs[k * trial.network.inputs + input])
             .collect();
-        let bends = &trial.shapes[input];
         let mut derivatives = Vec::new();
-        let mut bent = vec![0.0; logged.len()];
-        for bend in bends {
-            let at: Vec<(f64, f64)> = logged.iter().map(|&u| bend.at(u)).collect();
+        let mut bent = Vec::new();
+        for bend in &trial.shapes[input] {
+            let at: Vec<(f64, f64)> = samples.iter().map(|&u| bend.at(u)).collect();
+            bent.resize(samples.len(), 0.0);
             for (sum, (value, _)) in bent.iter_mut().zip(&at) {
                 *sum += bend.weight * value;
             }
             if with_derivatives {
-                derivatives.extend(by_bend(bend, &logged, &at).map(|all| sampler.signal(&all)));
+                derivatives.extend(by_bend(bend, &samples, &at).map(|all| sampler.signal(&all)));
             }
         }
-        let samples: Vec<f64> = logged.iter().zip(bent).map(|(u, bent)| u + bent).collect();
+        axpy(&mut samples, 1.0, &bent);
         if with_derivatives && trial.delays[input].is_some() {
             derivatives.push(sampler.by_delay(&samples));
         }
@@ -108,9 +111,13 @@ impl<'a, S: Simd> Sampler<'a, S> {
         let first = times.partition_point(|&t| t < times[start] - delay);
         let source = first.saturating_sub(HOLD_REACH + 1)
             ..times.len().min(start + segments.len + HOLD_REACH);
-        let is_even = times[source.clone()]
-            .windows(2)
-            .all(|t| (t[1] - t[0] - 1.0).abs() < JITTER);
+        // With no early exit, this vectorises.
+        let steps = times[source.clone()]
+            .iter()
+            .zip(&times[source.start + 1..source.end]);
+        let is_even = steps.fold(true, |all, (t, next)| {
+            all & ((next - t - 1.0).abs() < JITTER)
+        });
         let mut sampler = Self {
             simd,
             segments,
@@ -234,12 +241,22 @@ impl<'a, S: Simd> Sampler<'a, S> {
             - (self.delay as usize + reach) as isize;
         // The values begin with the samples themselves.
         let mut values = Vec::with_capacity((2 + 3 * self.substeps) * ticks + 2 * reach);
-        values.extend((earliest..).take(ticks + 2 * reach).map(|k| {
-            L::from_fn(|lane| {
-                let k = k + (lane * ticks) as isize;
-                samples[(k.max(0) as usize).min(samples.len() - 1)]
-            })
-        }));
+        values.resize(ticks + 2 * reach, L::ZERO);
+        for lane in 0..L::COUNT {
+            let first = earliest + (lane * ticks) as isize;
+            match samples
+                .get(first as usize..)
+                .and_then(|rest| rest.get(..values.len()))
+            {
+                Some(within) => {
+                    (values.iter_mut().zip(within)).for_each(|(value, &u)| value[lane] = u)
+                }
+                // The first and last samples stand for those beyond.
+                None => (values.iter_mut().zip(first..)).for_each(|(value, k)| {
+                    value[lane] = samples[(k.max(0) as usize).min(samples.len() - 1)]
+                }),
+            }
+        }
         let filters: Vec<&[f64]> = taps.chunks_exact(2 * reach + 1).collect();
         let mut places = Vec::with_capacity(filters.len());
         self.simd.vectorize(

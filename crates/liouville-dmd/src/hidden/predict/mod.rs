@@ -8,6 +8,7 @@ mod effects;
 mod inputs;
 mod lanes;
 mod network;
+mod products;
 mod rows;
 mod segments;
 mod sensitivity;

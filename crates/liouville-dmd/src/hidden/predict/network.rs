@@ -6,6 +6,7 @@ use pulp::Simd;
 
 use super::activation::{sine, tanh};
 use super::lanes::{Lanes, Vector, plus_product, spread};
+use crate::hidden::MOST_STATES;
 use crate::hidden::trial::{Role, Trial};
 use crate::system::Activation;
 
@@ -124,6 +125,16 @@ impl<S: Simd, L: Lanes, const N: usize> Compiled<S, L, N> {
             in_rates: all_but(Role::Output),
             in_outputs: all_but(Role::Dynamics),
             gains: trial.gain.iter().map(|gain| spread(gain.clone())).collect(),
+        }
+    }
+
+    /// The number of states, which the compiler knows unless they are padded.
+    #[inline(always)]
+    pub(super) fn n(&self) -> usize {
+        if N > 2 && N < MOST_STATES {
+            N
+        } else {
+            self.states
         }
     }
 

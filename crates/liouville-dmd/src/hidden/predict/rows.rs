@@ -64,11 +64,8 @@ impl Differentiation<'_, '_> {
                         &step.errors[output],
                         &tape.readings[output].is_present[tick],
                     );
-                    for lane in 0..L::COUNT {
-                        let weight = is_present[lane] * loss.factor(errors[lane]);
-                        let sample = lane * segments.ticks + tick;
-                        rows.write((sample, output), &sensitivity, lane, weight, errors[lane]);
-                    }
+                    let weights = L::from_fn(|lane| is_present[lane] * loss.factor(errors[lane]));
+                    rows.write(simd, (tick, output), &sensitivity, &weights, errors);
                 }
             }
             for lane in 0..L::COUNT {
@@ -118,27 +115,23 @@ impl Rows {
         std::mem::take(&mut self.entries)
     }
 
-    /// Sets one row from a lane of the latest derivatives.
+    /// Sets one row of each segment from the latest derivatives.
     #[inline(always)]
-    fn write<L: Lanes, const N: usize>(
+    fn write<S: Simd, L: Lanes, const N: usize>(
         &mut self,
-        (sample, output): (usize, usize),
+        simd: S,
+        (tick, output): (usize, usize),
         sensitivity: &Sensitivity<L, N>,
-        lane: usize,
-        weight: f64,
-        error: f64,
+        weights: &L,
+        errors: &L,
     ) {
-        let ((width, n), row) = (self.start.shape(), sample * self.outputs + output);
+        let ((width, n), row) = (self.start.shape(), tick * self.outputs + output);
         let derivatives = &sensitivity.predictions[output * (width - 1)..][..width - 1];
         let (by_parameter, by_start) = derivatives.split_at(self.parameters);
-        let entries = &mut self.entries[row * width..][..width];
-        for (entry, lanes) in entries.iter_mut().zip(by_parameter) {
-            *entry = weight * lanes[lane];
-        }
-        for (i, lanes) in by_start.iter().enumerate() {
-            self.by_own_start[row * n + i] = weight * lanes[lane];
-        }
-        entries[width - 1] = weight * error;
+        transpose(simd, by_parameter, weights, &mut self.entries, row * width);
+        transpose(simd, by_start, weights, &mut self.by_own_start, row * n);
+        let last = (row + 1) * width - 1;
+        transpose(simd, &[*errors], weights, &mut self.entries, last);
     }
 
     /// Completes the next segment's rows, and returns its transition matrix. `end(column, i)` is a derivative of its last state.
@@ -167,6 +160,34 @@ impl Rows {
             (0..parameters).for_each(|column| state[column] += end(column, i));
         }
         transition
+    }
+}
+
+/// Writes each lane of some weighted values in a row, from place `first` of that lane's share of `out`.
+#[inline(always)]
+fn transpose<S: Simd, L: Lanes>(simd: S, values: &[L], weights: &L, out: &mut [f64], first: usize) {
+    let share = out.len() / L::COUNT;
+    let (blocks, rest) = values.as_chunks::<4>();
+    for (block, place) in blocks.iter().zip((first..).step_by(4)) {
+        let mut block = *block;
+        for value in &mut block {
+            *value = value.times(simd, weights);
+        }
+        for lane in 0..L::COUNT {
+            let row = [
+                block[0][lane],
+                block[1][lane],
+                block[2][lane],
+                block[3][lane],
+            ];
+            out[lane * share + place..][..4].copy_from_slice(&row);
+        }
+    }
+    for (value, place) in rest.iter().zip(first + 4 * blocks.len()..) {
+        let value = value.times(simd, weights);
+        for lane in 0..L::COUNT {
+            out[lane * share + place] = value[lane];
+        }
     }
 }
 

@@ -5,15 +5,25 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::effects::{Cause, Effects};
-use super::lanes::{Lanes, Vector, axis, plus, plus_product};
+use super::lanes::{Lanes, Vector, axis, plus};
 use super::network::Compiled;
+use super::products::{Columns, in_pairs};
 use super::step::{Step, Tape, place};
 use crate::hidden::trial::{Parameter, Trial};
 
+/// Neighbouring columns that share their cause.
+struct Group {
+    cause: Cause,
+    columns: Range<usize>,
+    /// Its place among the causes within a step.
+    place: Option<usize>,
+    /// Whether it moves the state. An output's weight in a simulation does not.
+    moves_state: bool,
+}
+
 /// The columns are the parameters, and then the entries of the segment's start.
 pub(super) struct Sensitivity<L, const N: usize> {
-    /// Neighbouring columns mostly share their cause.
-    causes: Vec<(Cause, Range<usize>)>,
+    groups: Vec<Group>,
     /// For each column, the signal that its change is multiplied by: a feature, or else a derivative of an input.
     sources: Vec<usize>,
     /// Each signal at every stage, and then at the sample.
@@ -50,16 +60,22 @@ impl<L: Lanes, const N: usize> Sensitivity<L, N> {
         let columns = parameters.iter().map(column);
         let (causes, sources): (Vec<_>, Vec<_>) =
             columns.chain((0..n).map(|_| (Cause::Start, 0))).unzip();
-        let runs = causes.chunk_by(PartialEq::eq).scan(0, |end, run| {
+        let effects = Effects::new(model, step, &causes);
+        let groups = causes.chunk_by(PartialEq::eq).scan(0, |end, run| {
             *end += run.len();
-            Some((run[0], *end - run.len()..*end))
+            Some(Group {
+                cause: run[0],
+                columns: *end - run.len()..*end,
+                place: effects.place(run[0]),
+                moves_state: !(trial.is_simulation() && matches!(run[0], Cause::Output(_))),
+            })
         });
         Self {
             signals: vec![L::ZERO; first_of_input[model.inputs] * (step.stages.len() + 1)],
-            effects: Effects::new(model, step, &causes),
             states: vec![[L::ZERO; N]; causes.len()],
             predictions: vec![L::ZERO; causes.len() * model.readouts.len()],
-            causes: runs.collect(),
+            groups: groups.collect(),
+            effects,
             sources,
         }
     }
@@ -86,17 +102,19 @@ impl<L: Lanes, const N: usize> Sensitivity<L, N> {
         self.predict(model, step.stages.len());
         self.correct(model, step, tape, tick);
         let (simd, effects, stages) = (model.simd, &self.effects, step.stages.len());
-        for (cause, columns) in &self.causes {
-            if model.gains.is_empty() && matches!(cause, Cause::Output(_)) {
-                continue;
-            }
-            let on_state = effects.on_state(*cause);
-            let states = &mut self.states[columns.clone()];
-            for (state, source) in states.iter_mut().zip(&self.sources[columns.clone()]) {
-                let signal = &self.signals[source * (stages + 1)..];
-                let driven = plus_product(simd, [L::ZERO; N], on_state, signal);
-                *state = plus_product(simd, driven, &effects.transition, state);
-            }
+        let transition = Columns::of(&effects.transition[..model.n()]);
+        for group in self.groups.iter().filter(|group| group.moves_state) {
+            let on_state = effects.on_state(group.place);
+            in_pairs!(<S, L, N> first, B in group.columns.clone() => {
+                let states = &mut self.states[first..][..B];
+                let sources = &self.sources[first..][..B];
+                let signal = |b: usize| &self.signals[sources[b] * (stages + 1)..];
+                let driven = on_state.add_to(simd, [[L::ZERO; N]; B], signal);
+                let next = transition.add_to(simd, driven, |b| &states[b]);
+                for b in 0..B {
+                    states[b] = next[b];
+                }
+            });
         }
     }
 
@@ -108,7 +126,7 @@ impl<L: Lanes, const N: usize> Sensitivity<L, N> {
             for (prediction, state) in predictions.iter_mut().zip(&self.states) {
                 *prediction = L::ZERO.plus_dot(simd, &gradient, state);
             }
-            for (cause, columns) in &self.causes {
+            for Group { cause, columns, .. } in &self.groups {
                 let Some(direct) = effects.on_output(model, *cause, output) else {
                     continue;
                 };
@@ -138,7 +156,7 @@ impl<L: Lanes, const N: usize> Sensitivity<L, N> {
                 *state = plus(simd, *state, gain, &prediction.times(simd, &sign));
             }
         }
-        for (cause, columns) in &self.causes {
+        for Group { cause, columns, .. } in &self.groups {
             if let Cause::Gain { state: row, output } = *cause {
                 let entry = &mut self.states[columns.start][row];
                 *entry = entry.plus(simd, &L::ONE, &step.errors[output]);

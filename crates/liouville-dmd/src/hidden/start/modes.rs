@@ -1,7 +1,10 @@
 //! Adds the one mode that best explains what a model leaves. It finds time constants of any length.
 
+use std::array::from_fn;
+
 use nalgebra::{Complex, DMatrix};
 use rayon::prelude::*;
+use rkhs_kernels::slices::{axpy, vectorised};
 use state_estimation::Window;
 
 use super::lagged;
@@ -10,6 +13,9 @@ use crate::hidden::trial::{Timing, Trial};
 use crate::least_squares::regress;
 use crate::policy::hidden as policy;
 use crate::system::shaped;
+
+/// So many poles are tried side by side, which fills a SIMD register.
+const POLES: usize = 8;
 
 /// The model with no states, whose outputs are their means.
 pub(in crate::hidden) fn constant(windows: &[Window], timing: &Timing) -> Trial {
@@ -37,15 +43,16 @@ pub(super) fn resonances(windows: &[Window]) -> Vec<Complex<f64>> {
         .collect()
 }
 
-/// The response of ż = pole · z + drive, at each sample.
-pub(super) fn response(
-    pole: Complex<f64>,
-    drive: &[f64],
-    start: f64,
-) -> impl Iterator<Item = Complex<f64>> {
+/// Under ż = pole · z + drive, the factors by which z and a held drive enter the next z.
+fn over_a_step(pole: Complex<f64>) -> [Complex<f64>; 2] {
     let turn = Complex::new(pole.im.cos(), pole.im.sin()) * pole.re.exp();
-    let gain = (turn - 1.0) / pole;
-    drive.iter().scan(Complex::from(start), move |z, &drive| {
+    [turn, (turn - 1.0) / pole]
+}
+
+/// That z at each sample, from rest.
+pub(super) fn response(pole: Complex<f64>, drive: &[f64]) -> impl Iterator<Item = Complex<f64>> {
+    let [turn, gain] = over_a_step(pole);
+    drive.iter().scan(Complex::from(0.0), move |z, &drive| {
         Some(std::mem::replace(z, turn * *z + gain * drive))
     })
 }
@@ -83,8 +90,8 @@ pub(in crate::hidden) fn with_mode(
             .map(|window| drive(trial, window, input))
             .collect();
         poles
-            .par_iter()
-            .filter_map(|&pole| fit(pole, input, &drives, paths))
+            .par_chunks(POLES)
+            .flat_map_iter(|poles| fit(poles, input, &drives, paths))
             .min_by(|a, b| a.left.total_cmp(&b.left))
     });
     let mode = modes.min_by(|a, b| a.left.total_cmp(&b.left))?;
@@ -120,56 +127,97 @@ fn drive(trial: &Trial, window: &Window, input: Option<usize>) -> Vec<f64> {
         .collect()
 }
 
-#[inline(always)]
-fn add<const K: usize>(sums: &mut [f64; K], terms: [f64; K]) {
-    (0..K).for_each(|k| sums[k] += terms[k]);
+/// For each pole, sums over one window of the products of 1, Re z, Im z and the errors.
+struct Sums {
+    /// In the order of [`OWN_PLACES`].
+    own: [[f64; POLES]; 5],
+    /// By output, its error times 1, Re z, Im z and itself.
+    crossed: Vec<[[f64; POLES]; 4]>,
 }
 
-fn fit(
-    pole: Complex<f64>,
-    input: Option<usize>,
-    drives: &[Vec<f64>],
-    paths: &[Path],
-) -> Option<Mode> {
-    let outputs = paths[0].errors.nrows();
-    let mut gram = DMatrix::zeros(3 + outputs, 3 + outputs);
-    for (drive, path) in drives.iter().zip(paths) {
-        // The sums cost nothing beside the recursion, if they share its loop.
-        let (mut own, mut crossed) = ([0.0; 5], vec![[0.0; 4]; outputs]);
-        let errors = path.errors.as_slice().chunks_exact(outputs);
-        for (z, errors) in response(pole, drive, f64::from(input.is_none())).zip(errors) {
-            add(
-                &mut own,
-                [z.re, z.im, z.re * z.re, z.re * z.im, z.im * z.im],
-            );
+/// Where the sums of Re z, Im z, their squares and their product stand in a Gram matrix.
+const OWN_PLACES: [(usize, usize); 5] = [(0, 1), (0, 2), (1, 1), (1, 2), (2, 2)];
+
+impl Sums {
+    #[inline(always)]
+    fn new(poles: &[Complex<f64>], start: f64, drive: &[f64], errors: &DMatrix<f64>) -> Self {
+        let factors: [_; POLES] = from_fn(|p| over_a_step(poles[p.min(poles.len() - 1)]));
+        let [turn, gain] = [0, 1].map(|k| {
+            Complex::new(
+                factors.map(|both| both[k].re),
+                factors.map(|both| both[k].im),
+            )
+        });
+        let (mut re, mut im) = ([start; POLES], [0.0; POLES]);
+        let mut own = [[0.0; POLES]; 5];
+        let mut crossed = vec![[[0.0; POLES]; 4]; errors.nrows()];
+        for (&drive, errors) in drive
+            .iter()
+            .zip(errors.as_slice().chunks_exact(errors.nrows()))
+        {
             for (sums, &error) in crossed.iter_mut().zip(errors) {
-                add(sums, [1.0, z.re, z.im, error].map(|factor| error * factor));
+                for (sum, factor) in sums.iter_mut().zip([[1.0; POLES], re, im, [error; POLES]]) {
+                    axpy(sum, error, &factor);
+                }
+            }
+            for p in 0..POLES {
+                let (a, b) = (re[p], im[p]);
+                for (sum, term) in own.iter_mut().zip([a, b, a * a, a * b, b * b]) {
+                    sum[p] += term;
+                }
+                re[p] = turn.re[p] * a - turn.im[p] * b + gain.re[p] * drive;
+                im[p] = turn.re[p] * b + turn.im[p] * a + gain.im[p] * drive;
             }
         }
-        gram[(0, 0)] += drive.len() as f64;
-        for (place, sum) in [(0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
-            .into_iter()
-            .zip(own)
-        {
-            gram[place] += sum;
+        Self { own, crossed }
+    }
+
+    /// Adds one pole's to the upper triangle of its Gram matrix.
+    fn add_to(&self, p: usize, gram: &mut DMatrix<f64>) {
+        for (place, sum) in OWN_PLACES.into_iter().zip(&self.own) {
+            gram[place] += sum[p];
         }
-        for (column, sums) in (3..).zip(crossed) {
+        for (column, sums) in (3..).zip(&self.crossed) {
             for (row, sum) in [0, 1, 2, column].into_iter().zip(sums) {
-                gram[(row, column)] += sum;
+                gram[(row, column)] += sum[p];
             }
         }
     }
-    gram.fill_lower_triangle_with_upper_triangle();
-    let (coefficients, left) = regress(&gram, 3)?;
-    let left = left
-        .diagonal()
-        .iter()
-        .map(|squares| squares.max(f64::MIN_POSITIVE).ln())
-        .sum();
-    Some(Mode {
-        pole,
-        input,
-        coefficients,
-        left,
-    })
+}
+
+/// Regresses the errors on the mode of each of up to [`POLES`] poles.
+fn fit(
+    poles: &[Complex<f64>],
+    input: Option<usize>,
+    drives: &[Vec<f64>],
+    paths: &[Path],
+) -> Vec<Mode> {
+    let (size, start) = (3 + paths[0].errors.nrows(), f64::from(input.is_none()));
+    let mut grams = vec![DMatrix::zeros(size, size); poles.len()];
+    for (drive, path) in drives.iter().zip(paths) {
+        let sums = vectorised(
+            #[inline(always)]
+            || Sums::new(poles, start, drive, &path.errors),
+        );
+        for (p, gram) in grams.iter_mut().enumerate() {
+            gram[(0, 0)] += drive.len() as f64;
+            sums.add_to(p, gram);
+        }
+    }
+    let mode = |(&pole, mut gram): (_, DMatrix<f64>)| {
+        gram.fill_lower_triangle_with_upper_triangle();
+        let (coefficients, left) = regress(&gram, 3)?;
+        let left = left
+            .diagonal()
+            .iter()
+            .map(|squares| squares.max(f64::MIN_POSITIVE).ln())
+            .sum();
+        Some(Mode {
+            pole,
+            input,
+            coefficients,
+            left,
+        })
+    };
+    poles.iter().zip(grams).filter_map(mode).collect()
 }

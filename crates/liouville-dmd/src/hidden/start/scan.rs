@@ -2,7 +2,7 @@
 
 use nalgebra::{Complex, Vector3, Vector5};
 use rayon::prelude::*;
-use rkhs_kernels::slices::dot;
+use rkhs_kernels::slices::{dot, vectorised};
 use state_estimation::Window;
 
 use super::lagged;
@@ -85,7 +85,12 @@ impl<'a> Scan<'a> {
             let explained = |part: usize| -> f64 {
                 let pairs = responses.iter().zip(measured);
                 pairs
-                    .map(|(z, y)| dot(&z.parts[part][first..][..y.len()], y))
+                    .map(|(z, y)| {
+                        vectorised(
+                            #[inline(always)]
+                            || dot(&z.parts[part][first..], y),
+                        )
+                    })
                     .sum()
             };
             let real = explained(0);
@@ -117,7 +122,7 @@ struct Response {
 impl Response {
     fn new(pole: Complex<f64>, drive: &[f64]) -> Self {
         let (real, imaginary): (Vec<_>, Vec<_>) =
-            response(pole, drive, 0.0).map(|z| (z.re, z.im)).unzip();
+            response(pole, drive).map(|z| (z.re, z.im)).unzip();
         let mut sums = Vec::with_capacity(drive.len() + 1);
         sums.push(Vector5::zeros());
         for (k, (&a, &b)) in real.iter().zip(&imaginary).enumerate() {
