@@ -32,6 +32,22 @@ pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> DMatrix<f64> {
     out
 }
 
+/// Adds to a lower triangle the product of a matrix with its transpose.
+pub(crate) fn add_products(lower: &mut DMatrix<f64>, columns: MatRef<'_, f64>) {
+    use matmul::triangular::BlockStructure::{Rectangular, TriangularLower};
+    matmul::triangular::matmul(
+        view_mut(lower),
+        TriangularLower,
+        Accum::Add,
+        columns,
+        Rectangular,
+        columns.transpose(),
+        Rectangular,
+        1.0,
+        Par::Seq,
+    );
+}
+
 /// The matrix with column j multiplied by `factors[j]`.
 pub(crate) fn scale_columns(
     mut matrix: DMatrix<f64>,

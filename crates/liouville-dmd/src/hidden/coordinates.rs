@@ -67,6 +67,7 @@ pub(super) fn balanced(trial: &Trial, windows: &[Window], paths: &[Path]) -> Opt
                 .column(piece.samples().start - window.samples().start);
             let jacobian = Jacobian {
                 parameters: &[],
+                shares_outputs: false,
                 losses: &losses,
                 take: &mut |rows| add_gram(&mut gramian, &rows),
             };

@@ -5,7 +5,7 @@ use state_estimation::Window;
 
 use super::coordinates::whitened;
 use super::drift::with_offsets;
-use super::jumps::has_jump;
+use super::jumps::{has_jump, has_kink};
 use super::noise::Noise;
 use super::optimise::{Fit, Problem};
 use super::predict::Path;
@@ -36,6 +36,8 @@ pub(crate) struct Fitted {
     pub(crate) integrates: bool,
     /// Whether an output of its linear part jumps with an input.
     pub(crate) has_jump: bool,
+    /// Whether the rate of one does.
+    pub(crate) has_kink: bool,
     pub(crate) spread: Option<Spread>,
 }
 
@@ -97,6 +99,7 @@ impl Fitted {
             freedom: fit.freedom(),
             integrates: slow_poles(&fit.trial, problem.windows) > 0,
             has_jump: has_jump(fit, problem.windows),
+            has_kink: has_kink(&fit.trial),
             offsets: trial.n() - white.n(),
             spread: spread(problem, fit, &white, trial.n() - white.n()),
             trial,

@@ -64,7 +64,10 @@ impl Signs {
             .residuals
             .iter()
             .any(|errors| errors.geary_ratio() < policy::EVEN_GEARY_RATIO);
-        if !self.has_feedback && (has_heavy_tails || predictor.optimism > policy::EVEN_OPTIMISM) {
+        let share = predictor.freedom() / predictor.measurements() as f64;
+        let is_uneven =
+            predictor.optimism > policy::EVEN_OPTIMISM + policy::OPTIMISM_PER_PARAMETER * share;
+        if !self.has_feedback && (has_heavy_tails || is_uneven) {
             return false;
         }
         let error = simulation.expected_error();

@@ -73,7 +73,11 @@ impl Ladder {
                     .collect::<Vec<_>>(),
             );
         }
-        let winner = race.winner(trials, &policy::LINEAR_LAPS)?;
+        let laps = match trials.iter().any(Trial::is_large) {
+            true => &policy::LARGE_LINEAR_LAPS,
+            false => &policy::LINEAR_LAPS,
+        };
+        let winner = race.winner(trials, laps)?;
         let winner = winner.map(|fit| without_dips(race, fit)).transpose()?;
         let probed = |fit: Fit| Fit {
             straying: straying(&fit, race.problem),
@@ -213,7 +217,6 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
     if fit.trial.network.inputs == 0 {
         return Ok(fit);
     }
-    let laps = &policy::VARIANT_LAPS;
     // A linear hold with less delay does much the same as a held input, so it must do clearly better.
     let is_better = |other: &Fit| match (holds[0], fit.trial.hold) {
         (Hold::Zero, Hold::Zero) => {
@@ -225,7 +228,7 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
         .iter()
         .filter(|&&hold| hold != fit.trial.hold && fit.trial.is_simulation())
         .map(|&hold| with_hold(&fit.trial, hold));
-    if let Some(other) = race.winner(others.collect(), laps)?.filter(is_better) {
+    if let Some(other) = race.variant(others.collect(), &fit)?.filter(is_better) {
         fit = other;
     }
     let toggled = |input: usize| {
@@ -244,7 +247,7 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
     // Each change is tried alone, and then all that stood together.
     let tried = changes
         .into_par_iter()
-        .map(|trial| race.winner(vec![trial], laps))
+        .map(|trial| race.variant(vec![trial], &fit))
         .collect::<Result<Vec<_>>>()?;
     let stands = |other: &Fit, fit: &Fit| {
         let mimics_delay = |input: usize| {
@@ -280,7 +283,7 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
     let together = if rest.is_empty() {
         None
     } else {
-        race.winner(vec![together], laps)?
+        race.variant(vec![together], &fit)?
     };
     Ok(together
         .filter(|together| stands(together, first))

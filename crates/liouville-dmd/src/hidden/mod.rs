@@ -20,6 +20,7 @@ mod noise;
 mod nonlinear;
 mod normal;
 mod optimise;
+mod packing;
 mod polish;
 mod predict;
 mod probe;

@@ -1,15 +1,14 @@
 //! The Gauss–Newton normal equations of a trial, with each window's start eliminated.
 
-use faer::MatRef;
 use nalgebra::{DMatrix, DVector, DVectorView};
 use rayon::prelude::*;
 use state_estimation::Window;
 
 use super::loss::Loss;
+use super::packing::Packing;
 use super::predict::{Jacobian, Path, differentiate};
 use super::symmetry::{Completion, Symmetry};
 use super::trial::{Parameter, Trial};
-use crate::linalg::{add_gram, product, view};
 
 /// The most shares that windows are divided into for threads.
 const SHARES: usize = 8;
@@ -29,7 +28,7 @@ pub(super) struct Weights {
 pub(super) struct Normal {
     pub(super) folds: Vec<DMatrix<f64>>,
     windows: Vec<Eliminated>,
-    keeps_rows: bool,
+    packing: Packing,
 }
 
 /// What is kept of one window.
@@ -61,33 +60,41 @@ impl Normal {
         let items: Vec<_> = windows.iter().zip(paths).zip(offsets).collect();
         let size = parameters.len() + 1;
         let symmetry = Symmetry::new(trial, parameters, total / (windows.len() + folds - 1));
-        let keeps_rows = folds == 1
-            && total * weights.outputs.len() * (symmetry.computed.len() + 1) <= MOST_KEPT;
+        let packing = Packing::new(trial, &symmetry.computed);
+        let summing = Summing {
+            trial,
+            symmetry: &symmetry,
+            packing: &packing,
+            weights,
+            keeps_rows: folds == 1 && total * weights.outputs.len() * packing.width() <= MOST_KEPT,
+        };
         let share = |items: &[((&Window, &Path), usize)]| {
-            let mut normal = Self {
-                folds: vec![DMatrix::zeros(size, size); folds],
-                windows: Vec::new(),
-                keeps_rows,
-            };
-            for &(followed, offset) in items {
+            let mut sums = vec![DMatrix::zeros(size, size); folds];
+            let of_window = |&(followed, offset)| {
                 let ends: Vec<usize> = (1..=folds)
                     .map(|fold| (fold * total / folds).saturating_sub(offset))
                     .collect();
-                normal.add(trial, followed, &symmetry, weights, &ends)?;
-            }
-            Some(normal)
+                summing.add(&mut sums, followed, &ends)
+            };
+            let windows: Vec<Eliminated> = items.iter().map(of_window).collect::<Option<_>>()?;
+            Some((sums, windows))
         };
-        let shares: Option<Vec<Self>> = items
+        let shares: Option<Vec<_>> = items
             .par_chunks(items.len().div_ceil(SHARES))
             .map(share)
             .collect();
-        shares?.into_iter().reduce(|mut all, more| {
-            all.folds
+        let (folds, windows) = shares?.into_iter().reduce(|mut all, (sums, windows)| {
+            all.0
                 .iter_mut()
-                .zip(more.folds)
+                .zip(sums)
                 .for_each(|(all, more)| *all += more);
-            all.windows.extend(more.windows);
+            all.1.extend(windows);
             all
+        })?;
+        Some(Self {
+            folds,
+            windows,
+            packing,
         })
     }
 
@@ -126,17 +133,10 @@ impl Normal {
             }
             let each = path.errors.iter().zip(weights.outputs.iter().cycle());
             let mut errors = each.map(|(&error, loss)| error * loss.factor(error));
-            let width = window.completion.width();
             let of_stretch = |rows: &Vec<f64>| {
-                let errors = DMatrix::from_iterator(
-                    rows.len() / width,
-                    1,
-                    errors.by_ref().take(rows.len() / width),
-                );
-                product(
-                    MatRef::from_column_major_slice(rows, width, errors.len()),
-                    view(&errors),
-                )
+                let count = rows.len() / self.packing.width();
+                let errors: Vec<f64> = errors.by_ref().take(count).collect();
+                self.packing.combination(rows, &errors)
             };
             let sums = window
                 .completion
@@ -154,35 +154,45 @@ impl Normal {
         let along = (-change).push(0.0);
         self.windows.iter().map(move |one| &one.solution * &along)
     }
+}
 
+/// What the sums over all the windows share.
+struct Summing<'a> {
+    trial: &'a Trial,
+    symmetry: &'a Symmetry,
+    packing: &'a Packing,
+    weights: &'a Weights,
+    keeps_rows: bool,
+}
+
+impl Summing<'_> {
     /// Adds one window, in which fold j ends at `ends[j]`. Each fold gets what its rows add to those before.
     fn add(
-        &mut self,
-        trial: &Trial,
+        &self,
+        folds: &mut [DMatrix<f64>],
         (window, path): (&Window, &Path),
-        symmetry: &Symmetry,
-        weights: &Weights,
         ends: &[usize],
-    ) -> Option<()> {
+    ) -> Option<Eliminated> {
+        let (packing, weights) = (self.packing, self.weights);
         let start = path.states.column(0);
-        let completion = symmetry.completion(start);
-        let per_sample = weights.outputs.len() * completion.width();
-        let mut gram = DMatrix::zeros(completion.width(), completion.width());
+        let completion = self.symmetry.completion(start);
+        let per_sample = weights.outputs.len() * packing.width();
+        let mut grams = packing.empty_grams();
         let (mut before, mut solution) = (None, None);
         let (mut kept, mut done) = (Vec::new(), 0);
         let mut take = |rows: Vec<f64>| {
             let (first, last) = (done, done + rows.len() / per_sample);
-            for (fold, &end) in self.folds.iter_mut().zip(ends) {
+            for (fold, &end) in folds.iter_mut().zip(ends) {
                 let end = end.min(window.len());
                 if end.min(last) <= done {
                     continue;
                 }
                 let part = (done - first) * per_sample..(end.min(last) - first) * per_sample;
-                add_gram(&mut gram, &rows[part]);
+                packing.add_grams(&mut grams, &rows[part]);
                 done = end.min(last);
                 if done == end {
-                    let (reduced, eliminated) =
-                        eliminate(completion.gram(&gram), start, weights.start).unzip();
+                    let gram = completion.gram(packing.whole_gram(&grams));
+                    let (reduced, eliminated) = eliminate(gram, start, weights.start).unzip();
                     reduced.iter().for_each(|reduced| *fold += reduced);
                     before.iter().for_each(|before| *fold -= before);
                     before = reduced.or(before.take());
@@ -194,20 +204,20 @@ impl Normal {
             }
         };
         let jacobian = Jacobian {
-            parameters: &symmetry.computed,
+            parameters: &packing.parameters,
+            shares_outputs: packing.is_shared(),
             losses: &weights.outputs,
             take: &mut take,
         };
-        let transitions = differentiate(trial, window, path, jacobian);
+        let transitions = differentiate(self.trial, window, path, jacobian);
         let [solution, covariance] = solution?;
-        self.windows.push(Eliminated {
+        Some(Eliminated {
             solution,
             covariance,
             rows: kept,
             completion,
             transitions,
-        });
-        Some(())
+        })
     }
 }
 

@@ -59,6 +59,7 @@ impl Fit {
 
     pub(super) fn has_converged(&self) -> bool {
         self.idle >= policy::IDLE_STEPS
+            || self.idle >= policy::IDLE_STEPS_IF_LARGE && self.trial.is_large()
     }
 
     /// The mean over the outputs of the log of the mean square error.
@@ -106,7 +107,7 @@ impl Fit {
 #[derive(Clone, Copy)]
 pub(super) struct Problem<'a> {
     pub(super) windows: &'a [Window<'a>],
-    /// The fastest growth, per step, that a simulation's linear part may have.
+    /// The fastest growth, per step, that a trial's linear part may have.
     pub(super) most_growth: f64,
     /// The windows' share of the samples that the chosen model will be fitted to.
     pub(super) share: f64,

@@ -121,6 +121,18 @@ impl Race<'_> {
         Ok(self.run(fits, places, laps, 1)?.into_iter().next())
     }
 
+    /// The best of some slight changes to a fit. Those of a large one drop out unless their first lap brings them close.
+    pub(super) fn variant(&self, trials: Vec<Trial>, original: &Fit) -> Result<Option<Fit>> {
+        let [first, last] = policy::VARIANT_LAPS;
+        let mut fits = self.begin(trials);
+        let places = fits.len().div_ceil(policy::SURVIVORS_ONE_IN);
+        self.improve_all(&mut fits, first)?;
+        if original.trial.is_large() {
+            fits.retain(|fit| fit.log_error() < original.log_error() + policy::CLOSE_TRIAL);
+        }
+        Ok(self.run(fits, places, &[last], 1)?.into_iter().next())
+    }
+
     /// Takes up to so many steps with each fit. They take turns, so that three keep two threads busy to the end.
     fn improve_all(&self, fits: &mut [Fit], steps: usize) -> Result<()> {
         let failure = OnceLock::new();

@@ -1,9 +1,12 @@
-//! Keeps a simulation's linear part stable, so that its bounded units cannot make it diverge.
+//! Keeps the linear part of what is fitted stable: a simulation, or a predictor with its corrections.
+//!
+//! Bounded units then cannot make a simulation diverge. An unstable predictor is no use either, but it fits noise well,
+//! since a start that cancels its growth carries news of the errors to come.
 //!
 //! The best model often lies on that boundary, as an integrator's or a pendulum's does. So a step that crosses it is
 //! bent along it, where refusing the step would end the search.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{Complex, DMatrix, DVector};
 
 use super::trial::{Parameter, Trial};
 use crate::linalg::{eigen, eigenvalues};
@@ -15,7 +18,7 @@ pub(super) fn grows_faster(trial: &Trial, rate: f64) -> bool {
     poles.iter().any(|pole| pole.re > rate)
 }
 
-/// The change nearest to this one after which no pole grows faster than `most_growth`. Distance is measured by
+/// The change nearest to this one after which no mode grows faster than `most_growth`. Distance is measured by
 /// the matrix that `solve` inverts.
 pub(super) fn kept_stable(
     trial: &Trial,
@@ -24,35 +27,155 @@ pub(super) fn kept_stable(
     most_growth: f64,
     solve: impl Fn(&DVector<f64>) -> Option<DVector<f64>>,
 ) -> Option<DVector<f64>> {
-    if !trial.is_simulation() || most_growth.is_infinite() {
+    if most_growth.is_infinite() || parameters.is_empty() {
         return Some(change);
     }
-    let n = trial.n();
     for _ in 0..policy::ATTEMPTS {
-        let (poles, right) = eigen(&trial.moved(parameters, &change).network.a()).ok()?;
-        if poles.iter().all(|pole| pole.re <= most_growth) {
+        let modes = Modes::of(trial.moved(parameters, &change))?;
+        if (0..trial.n()).all(|k| modes.growth(k) <= most_growth) {
             return Some(change);
         }
-        // ∂λ/∂Aᵢⱼ = wᵢvⱼ, for its left and right eigenvectors.
-        let left = right.clone().try_inverse()?;
-        let growing: Vec<usize> = (0..n)
-            .filter(|&k| poles[k].re > 0.0 && poles[k].im >= 0.0)
+        let growing: Vec<usize> = (0..trial.n())
+            .filter(|&k| modes.growth(k) > 0.0 && modes.values[k].im >= 0.0)
             .collect();
-        let slopes = DMatrix::from_fn(parameters.len(), growing.len(), |place, k| match parameters
-            [place]
-        {
-            Parameter::Weight { row, feature } if row < n && feature < n => {
-                (left[(growing[k], row)] * right[(feature, growing[k])]).re
-            }
-            _ => 0.0,
-        });
+        let slopes = modes.slopes(parameters, &growing)?;
         let ways = slopes.column_iter().map(|slope| solve(&slope.into_owned()));
         let ways = DMatrix::from_columns(&ways.collect::<Option<Vec<_>>>()?);
         // Aiming inside the boundary leaves room for the curvature.
         let excess = DVector::from_fn(growing.len(), |k, _| {
-            (poles[growing[k]].re - most_growth / 2.0).max(0.0)
+            (modes.growth(growing[k]) - most_growth / 2.0).max(0.0)
         });
         change -= &ways * slopes.tr_mul(&ways).cholesky()?.solve(&excess);
     }
     None
+}
+
+/// The eigenvalues and eigenvectors of a simulation's A, or of a predictor's step Φ (I − KC).
+struct Modes {
+    trial: Trial,
+    values: Vec<Complex<f64>>,
+    vectors: DMatrix<Complex<f64>>,
+}
+
+impl Modes {
+    fn of(trial: Trial) -> Option<Self> {
+        let matrix = match trial.is_simulation() {
+            true => trial.network.a(),
+            false => trial.linear_flow(1.0) * trial.linear_correction(),
+        };
+        let (values, vectors) = eigen(&matrix).ok()?;
+        Some(Self {
+            trial,
+            values,
+            vectors,
+        })
+    }
+
+    /// Of one mode, per step.
+    fn growth(&self, k: usize) -> f64 {
+        match self.trial.is_simulation() {
+            true => self.values[k].re,
+            false => self.values[k].norm_sqr().ln() / 2.0,
+        }
+    }
+
+    /// By parameter, the derivative of each of some modes' growth. An eigenvalue moves by wᵀ δM v, for its left and right
+    /// eigenvectors.
+    fn slopes(&self, parameters: &[Parameter], modes: &[usize]) -> Option<DMatrix<f64>> {
+        let (trial, n) = (&self.trial, self.trial.n());
+        let mut left = self.vectors.clone().try_inverse()?.select_rows(modes);
+        let right = self.vectors.select_columns(modes);
+        let by = |slope: &dyn Fn(Parameter, usize) -> Option<Complex<f64>>| {
+            Some(DMatrix::from_fn(
+                parameters.len(),
+                modes.len(),
+                |place, k| slope(parameters[place], k).map_or(0.0, |slope| slope.re),
+            ))
+        };
+        if trial.is_simulation() {
+            return by(&|parameter, k| match parameter {
+                Parameter::Weight { row, feature } if row < n && feature < n => {
+                    Some(left[(k, row)] * right[(feature, k)])
+                }
+                _ => None,
+            });
+        }
+
+        // The growth is the real part of ln λ.
+        for (mut row, &k) in left.row_iter_mut().zip(modes) {
+            row /= self.values[k];
+        }
+        let complex = |matrix: DMatrix<f64>| matrix.map(Complex::from);
+        // A change of A acts as if in the middle of the step.
+        let half = complex(trial.linear_flow(0.5));
+        let after_middle = &left * &half;
+        let at_middle = &half * complex(trial.linear_correction()) * &right;
+        let after_correction = &after_middle * &half;
+        let of_error = &after_correction * complex(trial.gains());
+        let readings = complex(trial.network.c()) * &right;
+        by(&|parameter, k| match parameter {
+            Parameter::Weight { row, feature } if feature < n => Some(match row.checked_sub(n) {
+                None => after_middle[(k, row)] * at_middle[(feature, k)],
+                Some(output) => -of_error[(k, output)] * right[(feature, k)],
+            }),
+            Parameter::Gain { state, output } => {
+                Some(-after_correction[(k, state)] * readings[(output, k)])
+            }
+            _ => None,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use occupation::Hold;
+
+    use super::*;
+    use crate::hidden::score::tests::blank;
+    use crate::hidden::tests::trial;
+
+    #[test]
+    fn the_slopes_of_a_predictor_s_slowest_mode_match_differences() {
+        let trial = trial(3, Hold::Zero, false);
+        let slowest = |modes: &Modes| {
+            let order = |&a: &usize, &b: &usize| modes.growth(a).total_cmp(&modes.growth(b));
+            (0..3).max_by(order).unwrap()
+        };
+        let (parameters, modes) = (trial.parameters(), Modes::of(trial.clone()).unwrap());
+        let slopes = modes.slopes(&parameters, &[slowest(&modes)]).unwrap();
+        for (parameter, slope) in parameters.iter().zip(&slopes) {
+            let growth = |shift: f64| {
+                let moved = trial.moved(&[*parameter], &DVector::from_element(1, shift));
+                let modes = Modes::of(moved).unwrap();
+                modes.growth(slowest(&modes))
+            };
+            let difference = (growth(1e-6) - growth(-1e-6)) / 2e-6;
+            assert!(
+                (difference - slope).abs() < 0.01 * slopes.amax(),
+                "{parameter:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_gain_that_would_make_a_predictor_unstable_stops_at_the_boundary() {
+        // With ẋ = −0.1 x and y = x, an error of the state is multiplied by e^−0.1 (1 − k) at each step.
+        let mut trial = blank(1);
+        trial.network.weights = DMatrix::from_row_slice(2, 3, &[-0.1, 0.0, 0.0, 1.0, 0.0, 0.0]);
+        trial.gain = vec![vec![0.0]];
+        let gain = [Parameter::Gain {
+            state: 0,
+            output: 0,
+        }];
+        let kept = |k: f64| {
+            let change = DVector::from_element(1, k);
+            kept_stable(&trial, &gain, change, 1e-6, |gradient| {
+                Some(gradient.clone())
+            })
+            .unwrap()[0]
+        };
+        assert_eq!(kept(1.5), 1.5);
+        assert!((kept(-0.11) - (1.0 - 0.1_f64.exp())).abs() < 1e-4);
+        assert!((kept(2.11) - (1.0 + 0.1_f64.exp())).abs() < 1e-4);
+    }
 }

@@ -109,7 +109,7 @@ pub(super) struct Completion {
 
 impl Completion {
     /// The length of a computed row.
-    pub(super) fn width(&self) -> usize {
+    fn width(&self) -> usize {
         self.implied.nrows()
     }
 
@@ -125,8 +125,7 @@ impl Completion {
     }
 
     /// The whole Gram matrix, from the lower triangle of the computed one.
-    pub(super) fn gram(&self, lower: &DMatrix<f64>) -> DMatrix<f64> {
-        let mut computed = lower.clone();
+    pub(super) fn gram(&self, mut computed: DMatrix<f64>) -> DMatrix<f64> {
         computed.fill_upper_triangle_with_lower_triangle();
         if self.implied.is_empty() {
             return computed;

@@ -92,6 +92,7 @@ fn jacobian(
     let (mut rows, outputs) = (Vec::new(), trial.network.outputs());
     let wanted = Jacobian {
         parameters,
+        shares_outputs: false,
         losses: &vec![Loss::SQUARES; outputs],
         take: &mut |more| rows.extend(more),
     };

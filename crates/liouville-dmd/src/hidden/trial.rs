@@ -120,6 +120,28 @@ impl Trial {
         self.gain.is_empty()
     }
 
+    /// K, with a column for each output. A simulation's has none.
+    pub(super) fn gains(&self) -> DMatrix<f64> {
+        DMatrix::from_vec(self.n(), self.gain.len(), self.gain.concat())
+    }
+
+    /// Φ, which takes the linear part's state through so many typical steps.
+    pub(super) fn linear_flow(&self, steps: f64) -> DMatrix<f64> {
+        let identity = DMatrix::identity(self.n(), self.n());
+        let scaled = self.network.a() * (steps / self.substeps as f64);
+        // The classical Runge–Kutta method sums the exponential's series to the fourth power.
+        let substep = [4.0, 3.0, 2.0, 1.0]
+            .iter()
+            .fold(identity.clone(), |sum, k| &identity + &scaled * sum / *k);
+        substep.pow(self.substeps as u32)
+    }
+
+    /// I − KC, which is what a correction leaves of an error in that state.
+    pub(super) fn linear_correction(&self) -> DMatrix<f64> {
+        DMatrix::identity(self.n(), self.n())
+            - self.gains() * self.network.c().rows(0, self.gain.len())
+    }
+
     pub(super) fn timing(&self) -> Timing {
         Timing {
             hold: self.hold,

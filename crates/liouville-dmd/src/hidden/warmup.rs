@@ -61,6 +61,7 @@ pub(super) fn best_start(
         let mut rows = Vec::new();
         let jacobian = Jacobian {
             parameters: &[],
+            shares_outputs: false,
             losses: &losses,
             take: &mut |more| rows.extend(more),
         };

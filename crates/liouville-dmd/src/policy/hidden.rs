@@ -127,7 +127,9 @@ pub(crate) const ATTEMPTS: i32 = 6;
 /// A fit has converged after [`IDLE_STEPS`] that each gain less than this share of the cost.
 pub(crate) const LEAST_GAIN: f64 = 3e-4;
 pub(crate) const IDLE_STEPS: usize = 3;
-/// Or at once if one of them after the first gains less than this, as at a minimum and not in a valley.
+/// A large model's steps are costly, and it gets one fewer.
+pub(crate) const IDLE_STEPS_IF_LARGE: usize = 2;
+/// It has converged at once if one of them after the first gains less than this, as at a minimum and not in a valley.
 pub(crate) const NO_GAIN: f64 = 1e-5;
 
 /// The steps that settle the starts of new windows.
@@ -224,8 +226,10 @@ pub(crate) const WILD: f64 = 1.5;
 
 // The effort.
 
-/// The steps in each lap of a race. A linear start shows its worth sooner than a nonlinear one.
+/// The steps in each lap of a race. A linear start shows its worth sooner than a nonlinear one, and soonest if it adds
+/// little to a large model.
 pub(crate) const LINEAR_LAPS: [usize; 2] = [5, 20];
+pub(crate) const LARGE_LINEAR_LAPS: [usize; 2] = [2, 20];
 pub(crate) const VARIANT_LAPS: [usize; 2] = [4, 10];
 pub(crate) const NONLINEAR_LAPS: [usize; 3] = [2, 8, 24];
 pub(crate) const LAPS_ON_NOISE: [usize; 2] = [2, 10];
@@ -320,9 +324,12 @@ pub(crate) const PREDICTOR_MARGIN: f64 = 1.3;
 /// A linear simulation has nothing else to spend its spare states on, so it fits more of them.
 pub(crate) const LINEAR_PREDICTOR_MARGIN: f64 = 2.0;
 /// Disturbances leave errors that are spread evenly over the log, and faults of the model do not. So a predictor of
-/// disturbances has less optimism than this, and errors whose Geary ratio is above that.
+/// disturbances has at most this optimism, beyond that of its parameters, and errors whose Geary ratio is above that.
 pub(crate) const EVEN_OPTIMISM: f64 = 1.08;
 pub(crate) const EVEN_GEARY_RATIO: f64 = 0.9;
+/// The optimism of each parameter, over the number of errors. It is Akaike's 2 for a model that is linear in them, and the
+/// random process plants' predictors have about this.
+pub(crate) const OPTIMISM_PER_PARAMETER: f64 = 3.0;
 /// An error above this is a failure to simulate.
 pub(crate) const POOR_SIMULATION: f64 = 0.5;
 
@@ -349,6 +356,9 @@ pub(crate) const DRIFT_EVIDENCE: f64 = 2.7;
 /// They are preferred up to this many times the error, since their states mean something. It is small, as most of
 /// either error may be noise.
 pub(crate) const MEASURED_MARGIN: f64 = 1.02;
+
+/// An output whose impulse response begins with this share of its greatest size is no position.
+pub(crate) const KINK: f64 = 0.8;
 
 /// A free axis holds beyond the recorded positions, so a model that depends on them must do this many times better.
 pub(crate) const FREE_AXIS_MARGIN: f64 = 1.5;

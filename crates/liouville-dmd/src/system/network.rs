@@ -75,4 +75,11 @@ impl Network {
             .view((0, 0), (self.states, self.states))
             .into_owned()
     }
+
+    /// The linear part of ∂y/∂x.
+    pub(crate) fn c(&self) -> DMatrix<f64> {
+        self.weights
+            .view((self.states, 0), (self.outputs(), self.states))
+            .into_owned()
+    }
 }

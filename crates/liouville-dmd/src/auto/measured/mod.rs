@@ -81,6 +81,8 @@ struct Choice {
     linear_states: usize,
     /// Whether an output of that one jumps with an input.
     has_jump: bool,
+    /// Whether the rate of one does.
+    has_kink: bool,
     has_feedback: bool,
 }
 
@@ -170,6 +172,7 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
         return choose(&linear, cleaned, scale, units);
     }
     let (linear_states, has_jump) = (models[0].1.trial.n(), models[0].1.has_jump);
+    let has_kink = models[0].1.has_kink;
     let (model, fitted) = models.swap_remove(best);
     Ok(Choice {
         model,
@@ -182,6 +185,7 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
         },
         linear_states,
         has_jump,
+        has_kink,
         has_feedback,
     })
 }

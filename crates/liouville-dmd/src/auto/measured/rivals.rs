@@ -152,6 +152,8 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
             is_axis: true,
         });
     }
+    // An output whose rate jumps with an input is no position.
+    rivals.retain(|rival| !choice.has_kink || rival.estimator.order == 1 || rival.is_axis);
     let own = trial.n() - hidden.offsets;
     rivals.retain(|rival| {
         let order = rival.estimator.order;

@@ -17,7 +17,8 @@ pub(super) enum Cause {
     /// Its argument.
     Unit(usize),
     Input(usize),
-    Output(usize),
+    /// One output, or else each.
+    Output(Option<usize>),
     /// The correction of one state by one output.
     Gain {
         state: usize,
@@ -106,7 +107,7 @@ impl<L: Lanes, const N: usize> Effects<L, N> {
         let feature = match cause {
             Cause::Unit(unit) => model.input_feature(model.inputs) + unit,
             Cause::Input(input) => model.input_feature(input),
-            Cause::Output(own) if own == output => return Some(L::ONE),
+            Cause::Output(own) if own.is_none_or(|own| own == output) => return Some(L::ONE),
             _ => return None,
         };
         Some(self.direct[output * model.rates.len() + feature])

@@ -73,6 +73,8 @@ impl Path {
 /// Where a pass sends its derivatives.
 pub(super) struct Jacobian<'a> {
     pub(super) parameters: &'a [Parameter],
+    /// Whether an output's weight among those stands for the same weight of each row's own output.
+    pub(super) shares_outputs: bool,
     /// Of each output. It scales that output's rows.
     pub(super) losses: &'a [Loss],
     /// Takes the rows of some samples in turn: ∂ŷ by each parameter and by the start, and then the error.

@@ -48,7 +48,7 @@ impl Differentiation<'_, '_> {
         let (trial, wanted) = (self.trial, self.wanted);
         let model = Compiled::<S, L, N>::new(simd, trial);
         let mut step = Step::new(&model, trial.substeps);
-        let mut sensitivity = Sensitivity::new(&model, &step, trial, wanted.parameters);
+        let mut sensitivity = Sensitivity::new(&model, &step, trial, &wanted);
         let mut rows = Rows::new(wanted.parameters.len(), trial.n(), wanted.losses.len());
         let mut transitions = Vec::new();
         for segments in Segments::of(self.window).flat_map(|all| all.groups(L::COUNT)) {
@@ -209,6 +209,7 @@ mod tests {
             path: &path(trial, window, &trial.starts[0]).unwrap(),
             wanted: Jacobian {
                 parameters: &trial.parameters(),
+                shares_outputs: false,
                 losses: &[Loss::SQUARES; 2],
                 take: &mut |more| rows.extend(more),
             },

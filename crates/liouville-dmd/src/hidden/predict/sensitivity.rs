@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
+use super::Jacobian;
 use super::effects::{Cause, Effects};
 use super::lanes::{Lanes, Vector, axis, plus};
 use super::network::Compiled;
@@ -40,7 +41,7 @@ impl<L: Lanes, const N: usize> Sensitivity<L, N> {
         model: &Compiled<S, L, N>,
         step: &Step<L>,
         trial: &Trial,
-        parameters: &[Parameter],
+        wanted: &Jacobian,
     ) -> Self {
         let n = trial.n();
         let mut first_of_input = vec![model.rates.len()];
@@ -51,13 +52,16 @@ impl<L: Lanes, const N: usize> Sensitivity<L, N> {
         let of_input = |input: usize, place| (Cause::Input(input), first_of_input[input] + place);
         let column = |parameter: &Parameter| match *parameter {
             Parameter::Weight { row, feature } if row < n => (Cause::Rate(row), feature),
-            Parameter::Weight { row, feature } => (Cause::Output(row - n), feature),
+            Parameter::Weight { feature, .. } if wanted.shares_outputs => {
+                (Cause::Output(None), feature)
+            }
+            Parameter::Weight { row, feature } => (Cause::Output(Some(row - n)), feature),
             Parameter::Direction { unit, entry } => (Cause::Unit(unit), entry),
             Parameter::Bend { input, bend, entry } => of_input(input, 3 * bend + entry),
             Parameter::Delay { input } => of_input(input, 3 * trial.shapes[input].len()),
             Parameter::Gain { state, output } => (Cause::Gain { state, output }, 0),
         };
-        let columns = parameters.iter().map(column);
+        let columns = wanted.parameters.iter().map(column);
         let (causes, sources): (Vec<_>, Vec<_>) =
             columns.chain((0..n).map(|_| (Cause::Start, 0))).unzip();
         let effects = Effects::new(model, step, &causes);
@@ -123,10 +127,21 @@ impl<L: Lanes, const N: usize> Sensitivity<L, N> {
         let (simd, effects) = (model.simd, &self.effects);
         let by_output = self.predictions.chunks_exact_mut(self.states.len());
         for (output, (predictions, &gradient)) in by_output.zip(&effects.gradients).enumerate() {
-            for (prediction, state) in predictions.iter_mut().zip(&self.states) {
-                *prediction = L::ZERO.plus_dot(simd, &gradient, state);
-            }
-            for Group { cause, columns, .. } in &self.groups {
+            for Group {
+                cause,
+                columns,
+                moves_state,
+                ..
+            } in &self.groups
+            {
+                let own = &mut predictions[columns.clone()];
+                if *moves_state {
+                    for (prediction, state) in own.iter_mut().zip(&self.states[columns.clone()]) {
+                        *prediction = L::ZERO.plus_dot(simd, &gradient, state);
+                    }
+                } else {
+                    own.fill(L::ZERO);
+                }
                 let Some(direct) = effects.on_output(model, *cause, output) else {
                     continue;
                 };

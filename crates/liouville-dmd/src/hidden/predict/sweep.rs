@@ -86,25 +86,9 @@ fn linear_transition(trial: &Trial, segments: Segments) -> Option<DMatrix<f64>> 
     if !trial.has_linear_dynamics() {
         return None;
     }
-    let (n, times) = (
-        trial.n(),
-        &segments.window.times()[segments.first..][..segments.len],
-    );
+    let times = &segments.window.times()[segments.first..][..segments.len];
     let step = (times[times.len() - 1] - times[0]) / (times.len() - 1).max(1) as f64;
-    let (identity, scaled) = (
-        DMatrix::identity(n, n),
-        trial.network.a() * (step / trial.substeps as f64),
-    );
-    // The classical Runge–Kutta method sums the exponential's series to the fourth power.
-    let substep = [4.0, 3.0, 2.0, 1.0]
-        .iter()
-        .fold(identity.clone(), |sum, k| &identity + &scaled * sum / *k);
-    let mut correction = identity;
-    for (output, gain) in trial.gain.iter().enumerate() {
-        correction -=
-            DVector::from_column_slice(gain) * trial.network.weights.view((n + output, 0), (1, n));
-    }
-    Some((substep.pow(trial.substeps as u32) * correction).pow(segments.ticks as u32))
+    Some((trial.linear_flow(step) * trial.linear_correction()).pow(segments.ticks as u32))
 }
 
 /// What is known of each segment's transition matrix if the first state is an exact integral: that one never forgets.
