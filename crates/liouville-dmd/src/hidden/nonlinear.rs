@@ -98,7 +98,6 @@ impl Grower<'_> {
                 })
                 .collect();
             old_parents.extend_from_slice(&parents);
-            let budget = self.budget;
             let finalists = self.round(&parents, &is_new, round == 0)?;
             if !self.is_worth_it {
                 break;
@@ -115,12 +114,9 @@ impl Grower<'_> {
                 });
                 grown.push(fit.clone());
             }
-            // White errors leave little to find, so they get no second chance. Nor does a large linear model, nor a round
-            // that the budget could not pay for again.
+            // White errors leave little to find, so they get no second chance. Nor does a large model that stays linear.
             let best = grown.last().unwrap_or(linear);
-            let is_spent = best.leaves_only_noise()
-                || grown.is_empty() && linear.trial.is_large()
-                || self.budget < budget - self.budget;
+            let is_spent = best.leaves_only_noise() || grown.is_empty() && linear.trial.is_large();
             let patience = if is_spent { 1 } else { policy::IDLE_ROUNDS };
             if idle >= patience || is_precise(best) || self.budget < 0.0 {
                 break;
