@@ -6,7 +6,7 @@ use state_estimation::Window;
 
 use super::loss::Loss;
 use super::packing::Packing;
-use super::predict::{Jacobian, Path, differentiate};
+use super::predict::{Buffer, Jacobian, Path, differentiate};
 use super::symmetry::{Completion, Symmetry};
 use super::trial::{Parameter, Trial};
 
@@ -38,7 +38,7 @@ struct Eliminated {
     /// The inverse of the start's block.
     covariance: DMatrix<f64>,
     /// The computed part of [J e] in each stretch, unless all the windows' would take too much memory.
-    rows: Vec<Vec<f64>>,
+    rows: Vec<Buffer>,
     completion: Completion,
     transitions: Vec<DMatrix<f64>>,
 }
@@ -133,7 +133,7 @@ impl Normal {
             }
             let each = path.errors.iter().zip(weights.outputs.iter().cycle());
             let mut errors = each.map(|(&error, loss)| error * loss.factor(error));
-            let of_stretch = |rows: &Vec<f64>| {
+            let of_stretch = |rows: &Buffer| {
                 let count = rows.len() / self.packing.width();
                 let errors: Vec<f64> = errors.by_ref().take(count).collect();
                 self.packing.combination(rows, &errors)
@@ -180,7 +180,7 @@ impl Summing<'_> {
         let mut grams = packing.empty_grams();
         let (mut before, mut solution) = (None, None);
         let (mut kept, mut done) = (Vec::new(), 0);
-        let mut take = |rows: Vec<f64>| {
+        let mut take = |rows: Buffer| {
             let (first, last) = (done, done + rows.len() / per_sample);
             for (fold, &end) in folds.iter_mut().zip(ends) {
                 let end = end.min(window.len());

@@ -7,6 +7,7 @@ use super::fitted::{Fitted, slow_poles};
 use super::focus::Signs;
 use super::optimise::{Fit, Problem};
 use super::polish::polished;
+use super::predict::free_spare_buffers;
 use super::race::{Race, displaces};
 use super::stability::grows_faster;
 use super::start::timings;
@@ -65,6 +66,12 @@ struct Linear<'a> {
 
 impl<'a> Search<'a> {
     pub(crate) fn run(&self) -> Result<Found> {
+        let found = self.find();
+        free_spare_buffers();
+        found
+    }
+
+    fn find(&self) -> Result<Found> {
         let timings = match self.delays {
             Some(_) => vec![self.given_timing()],
             None => timings(&self.few_windows(0), self.holds[0]),

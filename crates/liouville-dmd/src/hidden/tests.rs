@@ -94,7 +94,7 @@ fn jacobian(
         parameters,
         shares_outputs: false,
         losses: &vec![Loss::SQUARES; outputs],
-        take: &mut |more| rows.extend(more),
+        take: &mut |more| rows.extend_from_slice(&more),
     };
     let transitions = differentiate(trial, window, &path(trial, window, start).unwrap(), wanted);
     let columns = parameters.len() + trial.n() + 1;

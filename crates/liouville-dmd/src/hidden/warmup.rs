@@ -63,7 +63,7 @@ pub(super) fn best_start(
             parameters: &[],
             shares_outputs: false,
             losses: &losses,
-            take: &mut |more| rows.extend(more),
+            take: &mut |more| rows.extend_from_slice(&more),
         };
         differentiate(trial, window, &path(trial, window, start)?, jacobian);
         let per_sample = (n + 1) * noise.len();

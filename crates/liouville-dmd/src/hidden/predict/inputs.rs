@@ -8,10 +8,11 @@ use occupation::{DelayedInput, Hold};
 use pulp::Simd;
 use rkhs_kernels::slices::axpy;
 
+use super::activation::tanh;
 use super::lanes::Lanes;
 use super::segments::Segments;
 use crate::hidden::trial::Trial;
-use crate::system::{Bend, HOLD_REACH};
+use crate::system::{Bend, Curve, HOLD_REACH};
 
 /// The step of the difference in a delay, in samples.
 const NUDGE: f64 = 1e-6;
@@ -60,13 +61,11 @@ pub(super) fn channels<S: Simd, L: Lanes>(
         let mut derivatives = Vec::new();
         let mut bent = Vec::new();
         for bend in &trial.shapes[input] {
-            let at: Vec<(f64, f64)> = samples.iter().map(|&u| bend.at(u)).collect();
+            let values = values_of(simd, bend, &samples);
             bent.resize(samples.len(), 0.0);
-            for (sum, (value, _)) in bent.iter_mut().zip(&at) {
-                *sum += bend.weight * value;
-            }
+            axpy(&mut bent, bend.weight, &values);
             if with_derivatives {
-                derivatives.extend(by_bend(bend, &samples, &at).map(|all| sampler.signal(&all)));
+                derivatives.extend(by_bend(bend, &samples, values).map(|all| sampler.signal(&all)));
             }
         }
         axpy(&mut samples, 1.0, &bent);
@@ -79,16 +78,41 @@ pub(super) fn channels<S: Simd, L: Lanes>(
     (0..trial.network.inputs).map(channel).collect()
 }
 
-/// The derivatives of the shaped samples by a bend's entries, from its value and slope `at` each.
-fn by_bend(bend: &Bend, logged: &[f64], at: &[(f64, f64)]) -> [Vec<f64>; 3] {
-    let units = at.iter().map(|&(value, _)| value).collect();
-    let by_offset: Vec<f64> = at.iter().map(|(_, slope)| bend.weight * slope).collect();
+/// A bend's value at each sample. The usual one is found a register at a time.
+fn values_of<S: Simd>(simd: S, bend: &Bend, logged: &[f64]) -> Vec<f64> {
+    if bend.curve != Curve::Smooth {
+        return logged.iter().map(|&u| bend.at(u).0).collect();
+    }
+    let mut values = logged.to_vec();
+    values.resize(logged.len().next_multiple_of(S::F64_LANES), 0.0);
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            let (slope, offset) = (simd.splat_f64s(bend.slope), simd.splat_f64s(bend.offset));
+            for value in S::as_mut_simd_f64s(&mut values).0 {
+                *value = tanh(simd, simd.mul_add_e_f64s(slope, *value, offset));
+            }
+        },
+    );
+    values.truncate(logged.len());
+    values
+}
+
+/// The derivatives of the shaped samples by a bend's entries, from its `values` at them.
+fn by_bend(bend: &Bend, logged: &[f64], values: Vec<f64>) -> [Vec<f64>; 3] {
+    let by_offset: Vec<f64> = match bend.curve {
+        Curve::Smooth => (values
+            .iter()
+            .map(|value| bend.weight * (1.0 - value * value)))
+        .collect(),
+        _ => (logged.iter().map(|&u| bend.weight * bend.at(u).1)).collect(),
+    };
     let by_slope = by_offset
         .iter()
         .zip(logged)
         .map(|(slope, u)| slope * u)
         .collect();
-    [units, by_slope, by_offset]
+    [values, by_slope, by_offset]
 }
 
 /// Takes samples of one input to a [`Signal`].

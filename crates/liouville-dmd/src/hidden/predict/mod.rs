@@ -4,6 +4,7 @@
 //! them into one path, and [`rows`] joins their derivatives.
 
 mod activation;
+mod buffer;
 mod effects;
 mod inputs;
 mod lanes;
@@ -15,6 +16,7 @@ mod sensitivity;
 mod step;
 mod sweep;
 
+pub(super) use buffer::{Buffer, free_spare_buffers};
 use lanes::{Lanes, Vector};
 use nalgebra::{DMatrix, DVector};
 use occupation::Trajectory;
@@ -78,7 +80,7 @@ pub(super) struct Jacobian<'a> {
     /// Of each output. It scales that output's rows.
     pub(super) losses: &'a [Loss],
     /// Takes the rows of some samples in turn: ∂ŷ by each parameter and by the start, and then the error.
-    pub(super) take: &'a mut dyn FnMut(Vec<f64>),
+    pub(super) take: &'a mut dyn FnMut(Buffer),
 }
 
 /// What is known of a similar trial on the same window.

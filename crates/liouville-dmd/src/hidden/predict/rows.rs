@@ -14,7 +14,7 @@ use super::network::Compiled;
 use super::segments::Segments;
 use super::sensitivity::Sensitivity;
 use super::step::{Step, Tape};
-use super::{Jacobian, Pass, Path};
+use super::{Buffer, Jacobian, Pass, Path};
 use crate::hidden::trial::Trial;
 use crate::linalg::{product, view};
 
@@ -84,7 +84,7 @@ struct Rows {
     parameters: usize,
     outputs: usize,
     /// As [`Jacobian::take`] gets them, once they are chained.
-    entries: Vec<f64>,
+    entries: Buffer,
     /// For each row, its derivatives by its segment's start.
     by_own_start: Vec<f64>,
     /// For each state at the start of the next segment to chain, a column that is like a row.
@@ -96,7 +96,7 @@ impl Rows {
         Self {
             parameters,
             outputs,
-            entries: Vec::new(),
+            entries: Buffer::default(),
             by_own_start: Vec::new(),
             start: DMatrix::from_fn(parameters + n + 1, n, |i, j| f64::from(i == parameters + j)),
         }
@@ -104,12 +104,12 @@ impl Rows {
 
     fn begin(&mut self, samples: usize) {
         let ((width, n), rows) = (self.start.shape(), samples * self.outputs);
-        self.entries = vec![0.0; rows * width];
+        self.entries = Buffer::new(rows * width);
         self.by_own_start.resize(rows * n, 0.0);
     }
 
     /// The rows of the first so many samples, as the last lanes may have had none.
-    fn take(&mut self, samples: usize) -> Vec<f64> {
+    fn take(&mut self, samples: usize) -> Buffer {
         self.entries
             .truncate(samples * self.outputs * self.start.nrows());
         std::mem::take(&mut self.entries)
@@ -142,12 +142,13 @@ impl Rows {
     ) -> DMatrix<f64> {
         let ((width, n), parameters) = (self.start.shape(), self.parameters);
         let (first, count) = (samples.start * self.outputs, samples.len() * self.outputs);
+        let rows = &mut self.entries[first * width..][..count * width];
+        // The window's start acts only through the segment's.
+        for row in rows.chunks_exact_mut(width) {
+            row[parameters..][..n].fill(0.0);
+        }
         matmul(
-            MatMut::from_column_major_slice_mut(
-                &mut self.entries[first * width..][..count * width],
-                width,
-                count,
-            ),
+            MatMut::from_column_major_slice_mut(rows, width, count),
             Accum::Add,
             view(&self.start),
             MatRef::from_column_major_slice(&self.by_own_start[first * n..][..count * n], n, count),
@@ -211,7 +212,7 @@ mod tests {
                 parameters: &trial.parameters(),
                 shares_outputs: false,
                 losses: &[Loss::SQUARES; 2],
-                take: &mut |more| rows.extend(more),
+                take: &mut |more| rows.extend_from_slice(&more),
             },
         };
         pass.in_groups::<_, L, LONG_VECTOR>(pulp::Scalar::new());
