@@ -209,12 +209,11 @@ impl<L: Lanes, const N: usize> Effects<L, N> {
         let reach = h.times(simd, &L::all(REACHES[before]));
         in_pairs!(<S, L, N> first, B in 0..n => {
             let products = effects.add_to(simd, [[L::ZERO; N]; B], |b| &self.by_state[first + b]);
-            for b in 0..B {
-                let j = first + b;
-                self.transition[j] = plus(simd, self.transition[j], &products[b], &L::ONE);
+            for (j, product) in (first..).zip(&products) {
+                self.transition[j] = plus(simd, self.transition[j], product, &L::ONE);
                 if before < STAGES - 1 {
                     let weight = scaled(simd, self.later[j], &share);
-                    earlier[(stage - 1) * width + j] = plus(simd, weight, &products[b], &reach);
+                    earlier[(stage - 1) * width + j] = plus(simd, weight, product, &reach);
                 }
             }
         });

@@ -36,6 +36,7 @@ impl<'a, L: Lanes, const N: usize> Columns<'a, L, N> {
         for (b, own) in own.iter_mut().enumerate() {
             *own = &factors(b)[..self.count];
         }
+        #[allow(clippy::needless_range_loop, reason = "j is a column of every factor")]
         for j in 0..self.count {
             let column = &self.vectors[j * self.stride];
             for i in 0..N {

@@ -115,9 +115,7 @@ impl<L: Lanes, const N: usize> Sensitivity<L, N> {
                 let signal = |b: usize| &self.signals[sources[b] * (stages + 1)..];
                 let driven = on_state.add_to(simd, [[L::ZERO; N]; B], signal);
                 let next = transition.add_to(simd, driven, |b| &states[b]);
-                for b in 0..B {
-                    states[b] = next[b];
-                }
+                states.copy_from_slice(&next);
             });
         }
     }
