@@ -151,7 +151,7 @@ mod tests {
             };
             let difference = (growth(1e-6) - growth(-1e-6)) / 2e-6;
             assert!(
-                (difference - slope).abs() < 0.01 * slopes.amax(),
+                (difference - slope).abs() < 0.01 * slopes.norm(),
                 "{parameter:?}"
             );
         }
