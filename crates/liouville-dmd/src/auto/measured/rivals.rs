@@ -204,13 +204,18 @@ fn bars(choice: &Choice, judge: &Judge) -> Vec<Bar> {
     if choice.fitted.trial.is_simulation() {
         return vec![free_run(policy::MEASURED_MARGIN)];
     }
-    // Over more than one step, feedback flatters a biased model. Over one, a slow output flatters any.
+    // Over one step, a slow output flatters any model.
     let one_step = judge.nrmse(&choice.model, 1, choice.fitted.optimism);
     let one_step = Bar {
         horizon: 1,
         error: policy::MEASURED_MARGIN * geometric_mean(&one_step),
     };
-    vec![one_step, free_run(policy::PREDICTOR_MARGIN)]
+    // Over more, feedback flatters a biased one.
+    let margin = match choice.has_feedback {
+        true => policy::PREDICTOR_MARGIN,
+        false => policy::MEASURED_MARGIN,
+    };
+    vec![one_step, free_run(margin)]
 }
 
 /// Of the rivals that do as well as the choice and do not diverge, the best on held-back data.
@@ -245,13 +250,14 @@ pub(super) fn best(
     let is_long = total_samples(runs) > 2 * policy::SCREENING_SAMPLES;
     let is_simulation = choice.fitted.trial.is_simulation();
     let settles = is_simulation && !choice.fitted.integrates;
+    let runs_free = is_simulation || !choice.has_feedback;
     let fit = |rival: &Rival| {
         if is_long && !rival.is_axis && within(policy::HOPELESS_RIVAL, rival, &part)?.is_none() {
             return Ok(None);
         }
         let model = within(1.0, rival, runs)?
             .filter(|model| !judge.diverges(model, choice.held_back.horizon, settles))
-            .filter(|model| !(is_simulation && judge.outgrows(model, &choice.model)));
+            .filter(|model| !(runs_free && judge.outgrows(model, &choice.model)));
         Ok(model.and_then(|model| {
             Some((
                 geometric_mean(&model.summary.held_back.as_ref()?.nrmse) / rival.favour,
