@@ -104,6 +104,8 @@ pub(crate) struct Latent {
     pub(crate) angles: Vec<usize>,
     /// Of each standardised output.
     pub(crate) noise: Vec<Noise>,
+    /// Whether simulations trade digits for speed. Only a copy that the search compares does.
+    pub(crate) is_rough: bool,
     system: StateSpace,
 }
 
@@ -183,6 +185,7 @@ impl Latent {
             units,
             angles,
             noise,
+            is_rough: false,
             system,
         })
     }

@@ -1,5 +1,6 @@
 //! Free runs of a model.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use nalgebra::DMatrix;
@@ -12,8 +13,8 @@ use crate::{Error, Feedback, Model, Result};
 /// The integrator's error per step, as a fraction of each state's range in the training data.
 const TOLERANCE: f64 = 1e-10;
 
-/// The same for hidden states, which are never fitted to less than a hundred times that.
-const HIDDEN_TOLERANCE: f64 = 1e-8;
+/// The same while models with hidden states are compared. None is fitted to less than a hundred times that.
+const ROUGH_TOLERANCE: f64 = 1e-8;
 
 /// The same for stiff formulas, where the estimate is that of a step twice as long as those that are kept.
 const STIFF_TOLERANCE: f64 = 1e-7;
@@ -261,7 +262,7 @@ impl Model {
         let (method, is_stiff) = self.integrator();
         let tolerance = match &self.core {
             _ if is_stiff => STIFF_TOLERANCE,
-            Core::Hidden(_) => HIDDEN_TOLERANCE,
+            Core::Hidden(latent) if latent.is_rough => ROUGH_TOLERANCE,
             _ => TOLERANCE,
         };
         let solver = method
@@ -319,6 +320,17 @@ impl Model {
             first_outside,
             stop,
         })
+    }
+
+    /// The model, integrated no more finely than a comparison with others needs.
+    pub(crate) fn rough(&self) -> Cow<'_, Self> {
+        let mut model = Cow::Borrowed(self);
+        if matches!(self.core, Core::Hidden(_))
+            && let Core::Hidden(latent) = &mut model.to_mut().core
+        {
+            latent.is_rough = true;
+        }
+        model
     }
 
     /// The solver, and whether its steps should be implicit.

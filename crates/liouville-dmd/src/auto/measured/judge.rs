@@ -29,6 +29,7 @@ impl<'a> Judge<'a> {
 
     /// The model's free runs, unless one stops early.
     fn free_runs(&self, model: &Model, runs: &[Trajectory]) -> Option<Validation> {
+        let model = model.rough();
         let found = model.validator().warmup(self.warmup).validate(runs);
         found.ok().filter(|found| found.stops().is_empty())
     }
