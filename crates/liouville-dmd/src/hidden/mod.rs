@@ -23,6 +23,7 @@ mod optimise;
 mod packing;
 mod polish;
 mod predict;
+mod prior;
 mod probe;
 mod race;
 mod rest;

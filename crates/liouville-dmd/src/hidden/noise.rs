@@ -1,6 +1,9 @@
 //! What a model leaves of one output: white noise, plus an error that changes slowly.
 
+use nalgebra::DMatrix;
+
 use super::predict::Path;
+use crate::least_squares::share_left;
 use crate::policy::hidden as policy;
 
 /// e = white + s, where s is a first-order autoregression.
@@ -71,11 +74,27 @@ impl Noise {
     }
 }
 
+/// The share of one output's mean square error that an autoregression leaves, by the Yule–Walker equations.
+pub(super) fn new_share(paths: &[Path], output: usize) -> f64 {
+    const LAGS: usize = policy::INNOVATION_LAGS;
+    let mut sums = [0.0; LAGS + 1];
+    for path in paths {
+        let errors: Vec<f64> = path.errors_of(output).collect();
+        for (lag, sum) in sums.iter_mut().enumerate() {
+            let pairs = errors.iter().zip(errors.iter().skip(lag));
+            *sum += pairs.map(|(before, now)| before * now).sum::<f64>();
+        }
+    }
+    let products = DMatrix::from_fn(LAGS + 1, LAGS + 1, |i, j| sums[i.abs_diff(j)]);
+    // Errors that are all zero give NaN, which `min` takes to 1.
+    share_left(&products, &Vec::from_iter(0..LAGS)).min(1.0)
+}
+
 #[cfg(test)]
 mod tests {
     use nalgebra::{DMatrix, DVector};
 
-    use super::{Noise, Path};
+    use super::{Noise, Path, new_share};
     use crate::random::Random;
 
     const NOISE: Noise = Noise {
@@ -100,15 +119,28 @@ mod tests {
         assert!((values - expected).norm() < 1e-12);
     }
 
-    #[test]
-    fn the_parts_of_a_known_noise_are_found() {
+    fn known_noise() -> Path {
         let (mut random, mut slow) = (Random(3), 0.0);
         let mut unit = || 3.0_f64.sqrt() * random.next();
         let errors = DMatrix::from_fn(1, 100_000, |_, _| {
             slow = 0.9 * slow + 0.19_f64.sqrt() * unit();
             slow + 0.5 * unit()
         });
-        let found = Noise::of(&[Path::of_errors(errors)])[0];
+        Path::of_errors(errors)
+    }
+
+    #[test]
+    fn an_autoregression_leaves_what_the_kalman_filter_does() {
+        // The steady variance p of the slow part's error solves p² − 0.1425 p − 0.0475 = 0. One lag would leave 0.48.
+        let variance = (0.1425 + (0.1425_f64.powi(2) + 0.19).sqrt()) / 2.0;
+        let share = new_share(&[known_noise()], 0);
+        assert!((share - (variance + 0.25) / 1.25).abs() < 0.01, "{share}");
+        assert_eq!(new_share(&[Path::of_errors(DMatrix::zeros(1, 5))], 0), 1.0);
+    }
+
+    #[test]
+    fn the_parts_of_a_known_noise_are_found() {
+        let found = Noise::of(&[known_noise()])[0];
         let misses = [
             found.white - NOISE.white,
             found.slow - NOISE.slow,

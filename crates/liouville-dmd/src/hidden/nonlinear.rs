@@ -11,7 +11,7 @@ use super::linear::with_more_states;
 use super::optimise::Fit;
 use super::probe::is_tame;
 use super::race::{Race, Start, outranks, sort, successor};
-use super::start::{Growth, with_sharp_shapes};
+use super::start::{Growth, with_fewer_units, with_sharp_shapes};
 use super::trial::{Form, Role, Trial};
 use crate::Result;
 use crate::policy::hidden as policy;
@@ -26,9 +26,8 @@ pub(super) fn grow(
     inputs: &[Input],
     may_change_order: bool,
 ) -> Result<(Vec<Fit>, Option<Fit>)> {
-    let budget = (policy::BUDGET_PER_READING * linear.measurements() as f64)
-        .clamp(policy::LEAST_BUDGET, policy::SEARCH_BUDGET)
-        / race.problem.share.powf(policy::BUDGET_EXPONENT);
+    let share = race.problem.share;
+    let budget = budget(linear, share);
     let mut grower = Grower {
         race,
         linear,
@@ -47,9 +46,11 @@ pub(super) fn grow(
     // The first round may have taken a wrong turn. A short log can afford to begin again, and a very long one is worth it.
     let best = grown.last().unwrap_or(linear);
     let is_coloured = best.redundancy() > policy::WHITE_REDUNDANCY && !is_precise(best);
-    let is_very_long =
-        race.problem.share < policy::SHARE_TO_BEGIN_AGAIN && linear.trial.form == Form::Free;
-    if is_coloured && (is_very_long || grower.budget > policy::BUDGET_TO_BEGIN_AGAIN * budget) {
+    // If it found little, the errors are disturbances, and a second start would find the same.
+    let has_gained = best.score() < linear.score() - policy::GAIN_BEYOND_NOISE;
+    let is_very_long = share < policy::SHARE_TO_BEGIN_AGAIN && linear.trial.form == Form::Free;
+    let has_budget = is_very_long || grower.budget > policy::BUDGET_TO_BEGIN_AGAIN * budget;
+    if is_coloured && has_gained && has_budget {
         if is_very_long {
             grower.budget = budget;
         }
@@ -62,6 +63,17 @@ pub(super) fn grow(
     grown.retain(|fit| fit.score() < best + policy::HOPELESS_GAP);
     grown.reverse();
     Ok((grown, grower.shaped))
+}
+
+/// The work that the rounds may take, if the linear fit is to this `share` of the log.
+fn budget(linear: &Fit, share: f64) -> f64 {
+    let readings = linear.measurements() as f64 / share;
+    // Each input brings starts of its own.
+    let inputs = linear.trial.network.inputs.max(1) as f64;
+    (policy::BUDGET_PER_READING * readings * inputs).clamp(
+        policy::LEAST_BUDGET,
+        policy::SEARCH_BUDGET / share.powf(policy::BUDGET_EXPONENT),
+    )
 }
 
 struct Grower<'a> {
@@ -145,7 +157,11 @@ impl Grower<'_> {
             finalists = finalists.into_par_iter().map(late).collect::<Result<_>>()?;
         }
         finalists.extend(sharp?);
-        self.is_worth_it |= finalists.iter().any(|fit| fit.gains_on_noise(self.linear));
+        let is_better = |fit: &&Fit| {
+            fit.log_error() < self.linear.log_error() || fit.score() < self.linear.score()
+        };
+        self.is_worth_it |=
+            (finalists.iter().filter(is_better)).any(|fit| fit.gains_on_noise(self.linear));
         let mut finalists: Vec<Fit> = finalists
             .into_par_iter()
             .filter(|fit| !fit.trial.is_linear() && is_tame(fit, self.linear, self.race.problem))
@@ -242,21 +258,24 @@ impl Grower<'_> {
         Ok(best.filter(|fit| fit.log_error() < parents[0].log_error() - policy::PROMISE_OF_SHAPE))
     }
 
-    /// A nonlinear fit's trial with more states, and the best one's with fewer too. Those that mimicked the
-    /// nonlinearity are spare once it is found.
+    /// A nonlinear fit's trial with more states, and the best one's with fewer states or units too. Those that
+    /// mimicked the nonlinearity are spare once it is found.
     fn resized(&self, white: &Fit, is_best: bool) -> Vec<Trial> {
         let trial = &white.trial;
+        let may_shrink = is_best && trial.form == Form::Free;
+        let mut trials = match may_shrink {
+            true => with_fewer_units(self.race.problem, white),
+            false => Vec::new(),
+        };
         if !self.may_change_order || trial.is_linear() {
-            return Vec::new();
+            return trials;
         }
-        let mut trials: Vec<Trial> = (1..=2)
+        let larger = (1..=2)
             .into_par_iter()
             .filter(|more| trial.n() + more <= super::MOST_STATES)
-            .filter_map(|more| with_more_states(self.race, white, more))
-            .collect();
-        if is_best
-            && trial.form == Form::Free
-            && let Some(sorted) = balanced(trial, self.race.problem.windows, &white.paths)
+            .filter_map(|more| with_more_states(self.race, white, more));
+        trials.par_extend(larger);
+        if may_shrink && let Some(sorted) = balanced(trial, self.race.problem.windows, &white.paths)
         {
             let fewer = (1..trial.n()).take(policy::MOST_STATES_REMOVED);
             trials.extend(fewer.map(|fewer| sorted.with_fewer_states(fewer)));
@@ -290,10 +309,18 @@ fn next_parents(
     // The best with fewer states grows on too, since spare states can win the early rounds.
     finalists.append(&mut parents);
     sort(&mut finalists);
-    let smaller = finalists
+    let (smaller, others): (Vec<Fit>, Vec<Fit>) = finalists
         .into_iter()
-        .find(|fit| fit.trial.n() < best.trial.n());
-    [best.clone()].into_iter().chain(smaller).collect()
+        .partition(|fit| fit.trial.n() < best.trial.n());
+    // So does one with half the error. Its folds may disagree only because it still lacks a part.
+    let closer = others
+        .into_iter()
+        .find(|fit| fit.log_error() < best.log_error() - policy::GAIN_BEYOND_NOISE);
+    let smaller = smaller.into_iter().next();
+    [Some(best.clone()), closer, smaller]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 fn growths(inputs: usize, is_first: bool) -> Vec<Growth> {
@@ -319,4 +346,26 @@ pub(super) fn step_cost(trial: &Trial) -> f64 {
     per_sample
         + trial.substeps as f64 * per_substep
         + trial.network.outputs() as f64 * parameters * parameters / 40.0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::hidden::score::tests::{blank, fit};
+
+    #[test]
+    fn a_loose_fit_grows_on_if_it_has_half_the_error() {
+        let of = |states, error, optimism| Fit {
+            optimism,
+            ..fit(blank(states), 400, error, 0.0)
+        };
+        let (linear, best) = (of(2, 1.0, 1.0), of(2, 0.5, 1.0));
+        let orders = |error| {
+            let finalists = vec![best.clone(), of(1, 0.6, 1.0), of(4, error, 4.0)];
+            let parents = next_parents(Some(&best), &linear, finalists, Vec::new());
+            Vec::from_iter(parents.iter().map(|fit| fit.trial.n()))
+        };
+        assert_eq!(orders(0.3), [2, 4, 1]);
+        assert_eq!(orders(0.4), [2, 1]);
+    }
 }

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 use state_estimation::{Residuals, Window};
 
@@ -95,6 +94,20 @@ impl Fit {
             .collect()
     }
 
+    /// Whether another fit's errors differ from its own by at most this share of their size.
+    pub(super) fn is_near(&self, other: &Self, share: f64) -> bool {
+        let sizes = self.errors();
+        let (mut squares, mut count) = (0.0, 0);
+        for (own, other) in self.paths.iter().zip(&*other.paths) {
+            let each = (own.errors.iter().zip(&other.errors)).zip(sizes.iter().cycle());
+            squares += each
+                .map(|((a, b), size)| ((a - b) / size).powi(2))
+                .sum::<f64>();
+            count += own.errors.len();
+        }
+        squares <= share * share * count as f64
+    }
+
     pub(super) fn weights(&self) -> Weights {
         Weights {
             outputs: self.residuals.iter().map(Loss::of).collect(),
@@ -175,12 +188,7 @@ impl Problem<'_> {
             substeps,
             ..fit.trial.clone()
         })?;
-        let weights = DMatrix::from_diagonal(&DVector::from_vec(fit.errors()).map(f64::recip));
-        let pairs = fit.paths.iter().zip(&*other.paths);
-        let squares: f64 = pairs
-            .map(|(a, b)| (&weights * (&a.errors - &b.errors)).norm_squared())
-            .sum();
-        let is_visible = squares > share * share * (self.samples() * weights.nrows()) as f64;
+        let is_visible = !fit.is_near(&other, share);
         Some((other, is_visible))
     }
 }

@@ -70,10 +70,21 @@ pub(super) fn polished(
 /// The fit after as many steps as the budget pays for, with enough substeps, and scored.
 fn converged(race: Race, fit: Fit) -> Result<Fit> {
     let fit = race.integrated_well(fit, policy::FINAL_INTEGRATION, policy::SEARCH_SUBSTEPS)?;
-    let affordable =
-        policy::POLISH_BUDGET / (race.problem.samples() as f64 * step_cost(&fit.trial));
-    let steps = (affordable as usize).clamp(policy::STEPS_AFTER_DOUBLING, policy::POLISH_STEPS);
-    let fit = race.improve(fit, steps)?;
-    let fit = race.integrated_well(fit, policy::FINAL_INTEGRATION, policy::MOST_SUBSTEPS)?;
+    let fit = refitted(race, fit)?;
+    let coarse_error = fit.log_error();
+    let mut fit = race.integrated_well(fit, policy::FINAL_INTEGRATION, policy::MOST_SUBSTEPS)?;
+    // A fit that leant on the error of its coarse steps has a long way back.
+    if fit.log_error() > coarse_error + policy::CLOSE_TRIAL {
+        let refit = refitted(race, fit)?;
+        fit = race.integrated_well(refit, policy::FINAL_INTEGRATION, policy::MOST_SUBSTEPS)?;
+    }
     from_rest(race, race.problem.assess(fit))
+}
+
+fn refitted(race: Race, fit: Fit) -> Result<Fit> {
+    let budget =
+        (policy::POLISH_PER_READING * fit.measurements() as f64).min(policy::POLISH_BUDGET);
+    let affordable = budget / (race.problem.samples() as f64 * step_cost(&fit.trial));
+    let steps = (affordable as usize).clamp(policy::STEPS_AFTER_DOUBLING, policy::POLISH_STEPS);
+    race.improve(fit, steps)
 }

@@ -101,6 +101,7 @@ impl Race<'_> {
 
         let promise = |fit: &Fit| fit.score_with(policy::EARLY_OPTIMISM_WEIGHT);
         fits.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
+        let fits = without_twins(fits);
         let mut seen = [0; super::MOST_STATES + 1];
         let rank = |fit: Fit| {
             seen[fit.trial.n()] += 1;
@@ -194,6 +195,21 @@ impl Race<'_> {
     }
 }
 
+/// The first of each set of fits that are on their way to the same model.
+fn without_twins(fits: Vec<Fit>) -> Vec<Fit> {
+    let mut kept: Vec<Fit> = Vec::new();
+    for fit in fits {
+        let sizes = (fit.trial.n(), fit.trial.size());
+        let is_twin = |other: &Fit| {
+            (other.trial.n(), other.trial.size()) == sizes && fit.is_near(other, policy::TWINS)
+        };
+        if !kept.iter().any(is_twin) {
+            kept.push(fit);
+        }
+    }
+    kept
+}
+
 /// Puts the best first.
 pub(super) fn sort(fits: &mut [Fit]) {
     fits.sort_by(|a, b| a.score().total_cmp(&b.score()));
@@ -247,6 +263,15 @@ mod tests {
         assert!((must_gain(11, 10) * 2000.0 - 6.0).abs() < 0.5);
         assert_eq!(must_gain(10, 11), f64::NEG_INFINITY);
         assert_eq!(must_gain(3, 2), f64::NEG_INFINITY);
+    }
+
+    #[test]
+    fn of_fits_with_the_same_size_and_errors_only_the_first_goes_on() {
+        let of = |(states, error, pole)| fit(blank(states), 2000, error, pole);
+        let fits = [(2, 1.0, 0.0), (2, 1.02, 0.0), (3, 1.0, 0.0), (2, 0.95, 0.3)].map(of);
+        let errors = |fits: &[Fit]| Vec::from_iter(fits.iter().map(Fit::log_error));
+        let expected = [0, 2, 3].map(|place| fits[place].clone());
+        assert_eq!(errors(&without_twins(fits.into())), errors(&expected));
     }
 
     #[test]

@@ -1,14 +1,13 @@
 //! How well a fit will do on other data.
 
-use state_estimation::Residuals;
-
 use super::folds::Folds;
+use super::noise::new_share;
 use super::optimise::{Fit, Problem};
 use super::scatter::{is_telling, variances};
 use super::trial::Form;
 use super::warmup::warmup_loss;
 use crate::least_squares::evidence::is_uncorrelated;
-use crate::policy::{evidence::MOST_CORRELATION, hidden as policy};
+use crate::policy::hidden as policy;
 
 impl Fit {
     /// The log error, less the credit of an exact integral.
@@ -47,17 +46,11 @@ impl Fit {
             .ln()
     }
 
-    /// As the log error, of what each error's predecessor does not foretell.
+    /// As the log error, of what the errors before each do not foretell.
     fn log_innovation(&self) -> f64 {
-        let new_share =
-            |errors: &Residuals| 1.0 - errors.correlation().clamp(0.0, MOST_CORRELATION).powi(2);
-        self.log_error()
-            + self
-                .residuals
-                .iter()
-                .map(|errors| new_share(errors).ln())
-                .sum::<f64>()
-                / self.residuals.len() as f64
+        let outputs = self.residuals.len();
+        let each = (0..outputs).map(|output| new_share(&self.paths, output).ln());
+        self.log_error() + each.sum::<f64>() / outputs as f64
     }
 
     fn passes_schwarz(&self, simpler: &Self, log_variance: fn(&Self) -> f64) -> bool {

@@ -286,57 +286,6 @@ impl Trial {
         moved
     }
 
-    /// The precision of each parameter's Gaussian prior about zero. It draws the model towards its linear part.
-    pub(super) fn precisions(&self, parameters: &[Parameter]) -> DVector<f64> {
-        let network = &self.network;
-        let linear_size = |row: usize| {
-            network
-                .weights
-                .row(row)
-                .columns(0, network.first_unit())
-                .norm()
-        };
-        let rate = (0..self.n())
-            .map(|row| linear_size(row).powi(2))
-            .sum::<f64>()
-            .sqrt()
-            / (self.n() as f64).sqrt();
-        let in_rates = |feature: usize| {
-            let usual = policy::WEIGHT_PRIOR * rate.max(f64::EPSILON);
-            let weights = network.weights.view((0, feature), (self.n(), 1));
-            match network.units[feature - network.first_unit()].activation {
-                Activation::Tanh | Activation::Corner => usual,
-                // A pendulum's sine is all of its spring, so this prior widens with it, as Cauchy's does.
-                Activation::Sine => usual.hypot(weights.norm()),
-            }
-        };
-
-        let deviation = |parameter: &Parameter| match *parameter {
-            Parameter::Weight { row, feature } if feature >= network.first_unit() => {
-                match row < self.n() {
-                    true => in_rates(feature),
-                    false => policy::WEIGHT_PRIOR,
-                }
-            }
-            // A pure logarithm or square must outweigh the straight part of its input.
-            Parameter::Bend { input, bend, .. } if self.shapes[input][bend].fitted().len() == 1 => {
-                f64::INFINITY
-            }
-            Parameter::Bend { entry: 0, .. } => policy::WEIGHT_PRIOR,
-            Parameter::Direction { unit, .. }
-                if network.units[unit].activation == Activation::Corner =>
-            {
-                policy::CORNER_SHARPNESS * policy::DIRECTION_PRIOR
-            }
-            Parameter::Direction { .. } | Parameter::Bend { .. } => policy::DIRECTION_PRIOR,
-            _ => f64::INFINITY,
-        };
-        DVector::from_iterator(
-            parameters.len(),
-            parameters.iter().map(|one| deviation(one).powi(-2)),
-        )
-    }
-
     /// The same model in the coordinates z, where x = `basis` z + `centre`.
     pub(super) fn transformed(&self, basis: &DMatrix<f64>, centre: &DVector<f64>) -> Option<Self> {
         let n = self.n();

@@ -210,6 +210,8 @@ pub(crate) const DOUBT: f64 = 0.5;
 /// One that halves its mean square error, beyond what its parameters gain by chance, has found more than noise, however
 /// coloured.
 pub(crate) const GAIN_BEYOND_NOISE: f64 = std::f64::consts::LN_2;
+/// So many errors foretell the next. One is too few for a drift under white noise.
+pub(crate) const INNOVATION_LAGS: usize = 8;
 /// On fresh inputs, a nonlinear model may be this many times as far from the linear one as the data is.
 pub(crate) const PROBE_RATIO: f64 = 3.0;
 /// A shorter log's model is also probed for this long, since it will be asked for longer runs than it has seen.
@@ -239,6 +241,8 @@ pub(crate) const STEPS_TO_PROMISE: usize = 2;
 pub(crate) const PROMISE: f64 = 2.0;
 /// The share that goes on to the next lap, as in successive halving.
 pub(crate) const SURVIVORS_ONE_IN: usize = 3;
+/// Fits of one size are twins if their errors differ by less than this share, and only the better goes on.
+pub(crate) const TWINS: f64 = 0.1;
 /// A fit is set back by this much for each better one of its order, so that several orders survive.
 pub(crate) const CROWDING: f64 = 0.5;
 /// Much of the optimism goes as a fit converges, so between laps it has this weight.
@@ -275,6 +279,8 @@ pub(crate) const MOST_GROWN: usize = 4;
 pub(crate) const HOPELESS_GAP: f64 = 0.7;
 /// The most states that one round removes.
 pub(crate) const MOST_STATES_REMOVED: usize = 3;
+/// The units that it tries to do without, one at a time.
+pub(crate) const UNITS_TRIED_WITHOUT: usize = 2;
 /// A fit that lowers the log error by this much is grown further, even if it does not stand yet.
 pub(crate) const PROMISING_GAIN: f64 = 1.0;
 /// A square or a pair of corners must gain this share of the error. Less is mostly some other nonlinearity.
@@ -285,11 +291,13 @@ pub(crate) const CLOSE_SHAPE: f64 = 0.5;
 pub(crate) const MOST_STARTS: usize = 56;
 /// Fewer would leave too much to luck.
 pub(crate) const LEAST_STARTS: usize = 4;
-/// The work of all the rounds and of the last fit, in nominal nanoseconds.
+/// The most work of all the rounds and of the last fit, in nominal nanoseconds.
 pub(crate) const SEARCH_BUDGET: f64 = 11e9;
 pub(crate) const POLISH_BUDGET: f64 = 4e9;
-/// The rounds on a short log get less, since more would mostly find luckier fits of its noise.
-pub(crate) const BUDGET_PER_READING: f64 = 4e6;
+/// A shorter log gets work in proportion, since more would mostly find luckier fits of its noise.
+pub(crate) const BUDGET_PER_READING: f64 = 1e6;
+pub(crate) const POLISH_PER_READING: f64 = 0.4e6;
+/// The rounds get at least this, which lets a few hundred rows finish them.
 pub(crate) const LEAST_BUDGET: f64 = 3e9;
 /// A log that is longer than the search's windows supports a richer model, so the rounds get more by this power of the
 /// ratio: at most nearly twice the work.

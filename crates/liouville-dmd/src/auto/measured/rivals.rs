@@ -104,10 +104,12 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         .units
         .iter()
         .any(|unit| unit.activation == Activation::Sine);
-    // The search has already set plain shapes against the states and units that mimic them.
+    // The search has already set plain shapes against the states and units that mimic them. A varying gain mimics one only
+    // through a spare state.
+    let has_varying_gain = trial.network.units.iter().any(|unit| unit.column > 0);
     let may_need_shape = trial.is_simulation()
         && (trial.shapes.iter().any(|bends| is_visible(bends))
-            || trial.network.units.iter().any(|unit| unit.column > 0));
+            || has_varying_gain && trial.n() > order * outputs);
     let may_bend = !has_sine
         && runs[0].input_count() > 0
         && settings.family.is_none()

@@ -2,6 +2,7 @@
 
 mod corners;
 mod delays;
+mod fewer_units;
 mod modes;
 mod scan;
 mod subspace;
@@ -9,6 +10,7 @@ mod units;
 
 pub(super) use corners::with_sharp_shapes;
 pub(super) use delays::timings;
+pub(super) use fewer_units::with_fewer_units;
 pub(super) use modes::{constant, rates, with_mode};
 
 use state_estimation::Window;
