@@ -37,6 +37,7 @@ mod error;
 mod export;
 mod expression;
 mod hidden;
+mod input_spikes;
 mod least_squares;
 mod linalg;
 mod model;

@@ -8,6 +8,7 @@ mod kernel;
 mod progress;
 mod reading;
 mod report;
+mod spikes;
 mod values;
 
 use std::process::ExitCode;

@@ -367,6 +367,38 @@ fn bad_usage_is_status_2() {
 }
 
 #[test]
+fn a_glitching_input_is_mended_in_later_logs_unless_its_spikes_are_kept() {
+    let folder = Folder::new();
+    let (mut text, mut p) = (String::from("t,p,u\n"), 0.0);
+    for k in 0..600 {
+        let u = f64::from((k / 8) * (k / 8) % 37) / 37.0;
+        text += &format!("{k},{p},{}\n", if k % 200 == 100 { 50.0 } else { u });
+        p = 0.8 * p + 0.2 * u;
+    }
+    folder.write("spiky.csv", &text);
+    let fit = "fit spiky.csv --time t --measured p --input u --kernel linear -o model.json";
+    folder.fails(fit, 0, &["input `u` has spikes", "time 100,"]);
+
+    let error = |flag: &str| {
+        let scores = folder.json(&format!("validate model.json spiky.csv --json{flag}"));
+        scores["scores"][0]["nrmse"].as_f64().unwrap()
+    };
+    assert!(error("") < 0.01 && error(" --keep-spikes") > 0.1);
+    for command in ["simulate", "validate"] {
+        let line = format!("{command} model.json spiky.csv");
+        folder.fails(
+            &line,
+            0,
+            &["at time 100 ", "`u`", "3 spike(s)", "--keep-spikes"],
+        );
+        assert_ne!(
+            folder.ok(&line),
+            folder.ok(&format!("{line} --keep-spikes"))
+        );
+    }
+}
+
+#[test]
 fn sensor_readings_give_hidden_states_that_every_command_takes() {
     let folder = Folder::new();
     folder.write("oven.csv", include_str!("../../../examples/oven.csv"));

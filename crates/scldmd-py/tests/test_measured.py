@@ -63,3 +63,18 @@ def test_dask_gives_the_same_model_of_data_that_fits_its_sample(model):
     runs = dask.bag.from_sequence([Run(y, STEP, u)])
     found = scldmd.dask.fit(estimator(), runs, client="synchronous")
     assert_allclose(found.delays_, model.delays_, rtol=1e-6)
+
+
+def test_glitches_of_an_input_are_mended_in_the_fit_and_in_later_logs():
+    def glitchy(u):
+        return np.where(np.arange(len(u)) % 200 == 105, 20.0, u)
+
+    y, u = log(0)
+    with pytest.warns(scldmd.SCLDMDWarning, match="spikes that no output answers"):
+        model = estimator().fit(y, STEP, glitchy(u))
+    y, u = log(1)
+    assert_allclose(model.mend_inputs(STEP, glitchy(u))[:, 0], u)
+    with pytest.warns(scldmd.SCLDMDWarning, match="at row 105 of run 0 .* 3 spike"):
+        assert model.validate(y, STEP, glitchy(u)).nrmse[0] < 0.01
+    with pytest.warns(scldmd.ExtrapolationWarning):
+        assert model.validate(y, STEP, glitchy(u), keep_spikes=True).nrmse[0] > 0.1

@@ -61,7 +61,7 @@ impl Dip {
 }
 
 /// What a step of one standard deviation adds to the states and to the outputs, after any dead time.
-fn step_response(trial: &Trial, input: usize) -> Option<[DMatrix<f64>; 2]> {
+pub(super) fn step_response(trial: &Trial, input: usize) -> Option<[DMatrix<f64>; 2]> {
     let (inputs, len) = (trial.network.inputs, policy::DIP_POINTS);
     let prompt = Trial {
         hold: Hold::Zero,

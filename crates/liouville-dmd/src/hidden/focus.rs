@@ -45,21 +45,32 @@ impl Signs {
         self.is_unstable && self.has_feedback
     }
 
+    /// Whether they show feedback, or a simulation has met its [echo](super::echo).
+    fn has_feedback_beside(&self, simulation: &Fitted) -> bool {
+        self.has_feedback || simulation.trial.is_strictly_causal
+    }
+
     /// Whether a simulation leaves too little unexplained to be biased, or only white noise, which is all that a predictor would leave.
     /// So it does if nonlinearity explains most of the linear model's error, since the signs took that for noise.
     /// `simulations` holds the linear one, and then any other.
-    pub(super) fn accept(simulations: &[Fitted]) -> bool {
+    pub(super) fn accept(&self, simulations: &[Fitted]) -> bool {
         let (Some(linear), Some(simulation)) = (simulations.first(), simulations.last()) else {
             return false;
         };
+        // Under feedback any colour in the noise is a bias.
+        let is_white = match self.has_feedback_beside(simulation) {
+            true => simulation.leaves_only_noise,
+            false => simulation.redundancy < policy::WHITE_REDUNDANCY,
+        };
         simulation.expected_error() < policy::CLOSE_SIMULATION
-            || simulation.redundancy < policy::WHITE_REDUNDANCY
+            || is_white
             || simulation.is_far_better_than(linear)
     }
 
     /// Whether a predictor is the better choice. It is if there is feedback or its errors look like disturbances,
     /// and it runs free about as well as the simulation.
     pub(super) fn prefer(&self, predictor: &Fit, windows: &[Window], simulation: &Fitted) -> bool {
+        let has_feedback = self.has_feedback_beside(simulation);
         let has_heavy_tails = predictor
             .residuals
             .iter()
@@ -67,14 +78,14 @@ impl Signs {
         let share = predictor.freedom() / predictor.measurements() as f64;
         let is_uneven =
             predictor.optimism > policy::EVEN_OPTIMISM + policy::OPTIMISM_PER_PARAMETER * share;
-        if !self.has_feedback && (has_heavy_tails || is_uneven) {
+        if !has_feedback && (has_heavy_tails || is_uneven) {
             return false;
         }
         let error = simulation.expected_error();
         let free = running_free(&predictor.trial, windows);
         let free_error = free.map_or(f64::INFINITY, |fit| (fit.log_error() / 2.0).exp());
         // The bias of feedback goes with the square of the error, so a simulation that explains most has little.
-        let margin = if simulation.trial.is_linear() && !self.has_feedback {
+        let margin = if simulation.trial.is_linear() && !has_feedback {
             policy::LINEAR_PREDICTOR_MARGIN
         } else {
             policy::PREDICTOR_MARGIN
@@ -103,8 +114,7 @@ fn has_feedback(predictor: &Fit, windows: &[Window]) -> bool {
 fn feedback_share(windows: &[Window], signals: &[DMatrix<f64>]) -> f64 {
     const LAGS: usize = policy::FEEDBACK_LAGS;
     let (inputs, outputs) = (windows[0].run().input_count(), signals[0].nrows());
-    // An error holds the input's distant past too, which must not pass for feedback.
-    const OWN_LAGS: usize = 3 * LAGS;
+    const OWN_LAGS: usize = policy::OWN_LAGS;
     let own = 1 + OWN_LAGS * inputs;
     let count = own + LAGS * outputs;
     let mut rows = Vec::new();

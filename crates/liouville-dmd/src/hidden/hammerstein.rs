@@ -68,7 +68,16 @@ fn with_new_linear_part(race: Race, fit: Fit) -> Result<Fit> {
     let mut guesses = vec![old.timing()];
     if !old.has_fixed_delays {
         let is_new = |timing: &Timing| *timing != old.timing();
-        guesses.extend(timings(&acting, old.hold).into_iter().filter(is_new));
+        let alike = |guess: Timing| Timing {
+            delays: guess.delays,
+            ..old.timing()
+        };
+        guesses.extend(
+            timings(&acting, old.hold)
+                .into_iter()
+                .map(alike)
+                .filter(is_new),
+        );
     }
     let problem = Problem {
         windows: &acting,

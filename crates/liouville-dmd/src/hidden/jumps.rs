@@ -44,7 +44,7 @@ pub(super) fn has_kink(trial: &Trial) -> bool {
 }
 
 /// The root mean square of an input's change from one sample to the next.
-fn typical_change(windows: &[Window], input: usize) -> f64 {
+pub(super) fn typical_change(windows: &[Window], input: usize) -> f64 {
     let (mut squares, mut count) = (0.0, 0);
     for window in windows {
         let at = |k: usize| window.run().input(k)[input];

@@ -50,7 +50,7 @@ impl Loss {
     }
 
     /// The error whose square is this one's loss.
-    fn shrunk(&self, error: f64) -> f64 {
+    pub(super) fn shrunk(&self, error: f64) -> f64 {
         if error.abs() > self.limit {
             (self.limit * (2.0 * error.abs() - self.limit))
                 .sqrt()

@@ -6,6 +6,7 @@
 mod coordinates;
 mod dips;
 mod drift;
+mod echo;
 mod fitted;
 mod focus;
 mod folds;
@@ -34,6 +35,7 @@ mod spread;
 mod stability;
 mod start;
 mod step;
+mod surprise;
 mod symmetry;
 #[cfg(test)]
 mod tests;

@@ -2,6 +2,7 @@
 
 use nalgebra::DMatrix;
 
+use super::loss::Loss;
 use super::predict::Path;
 use crate::least_squares::share_left;
 use crate::policy::hidden as policy;
@@ -74,12 +75,15 @@ impl Noise {
     }
 }
 
-/// The share of one output's mean square error that an autoregression leaves, by the Yule–Walker equations.
-pub(super) fn new_share(paths: &[Path], output: usize) -> f64 {
+/// The share of one output's mean square error, under its loss, that an autoregression leaves, by the Yule–Walker equations.
+pub(super) fn new_share(paths: &[Path], output: usize, loss: Loss) -> f64 {
     const LAGS: usize = policy::INNOVATION_LAGS;
     let mut sums = [0.0; LAGS + 1];
     for path in paths {
-        let errors: Vec<f64> = path.errors_of(output).collect();
+        let errors: Vec<f64> = path
+            .errors_of(output)
+            .map(|error| loss.shrunk(error))
+            .collect();
         for (lag, sum) in sums.iter_mut().enumerate() {
             let pairs = errors.iter().zip(errors.iter().skip(lag));
             *sum += pairs.map(|(before, now)| before * now).sum::<f64>();
@@ -94,7 +98,7 @@ pub(super) fn new_share(paths: &[Path], output: usize) -> f64 {
 mod tests {
     use nalgebra::{DMatrix, DVector};
 
-    use super::{Noise, Path, new_share};
+    use super::{Loss, Noise, Path, new_share};
     use crate::random::Random;
 
     const NOISE: Noise = Noise {
@@ -133,9 +137,12 @@ mod tests {
     fn an_autoregression_leaves_what_the_kalman_filter_does() {
         // The steady variance p of the slow part's error solves p² − 0.1425 p − 0.0475 = 0. One lag would leave 0.48.
         let variance = (0.1425 + (0.1425_f64.powi(2) + 0.19).sqrt()) / 2.0;
-        let share = new_share(&[known_noise()], 0);
+        let share = new_share(&[known_noise()], 0, Loss::SQUARES);
         assert!((share - (variance + 0.25) / 1.25).abs() < 0.01, "{share}");
-        assert_eq!(new_share(&[Path::of_errors(DMatrix::zeros(1, 5))], 0), 1.0);
+        assert_eq!(
+            new_share(&[Path::of_errors(DMatrix::zeros(1, 5))], 0, Loss::SQUARES),
+            1.0
+        );
     }
 
     #[test]

@@ -157,11 +157,8 @@ impl Grower<'_> {
             finalists = finalists.into_par_iter().map(late).collect::<Result<_>>()?;
         }
         finalists.extend(sharp?);
-        let is_better = |fit: &&Fit| {
-            fit.log_error() < self.linear.log_error() || fit.score() < self.linear.score()
-        };
-        self.is_worth_it |=
-            (finalists.iter().filter(is_better)).any(|fit| fit.gains_on_noise(self.linear));
+        self.is_worth_it =
+            self.is_worth_it || finalists.iter().any(|fit| fit.gains_on_noise(self.linear));
         let mut finalists: Vec<Fit> = finalists
             .into_par_iter()
             .filter(|fit| !fit.trial.is_linear() && is_tame(fit, self.linear, self.race.problem))
@@ -315,7 +312,7 @@ fn next_parents(
     // So does one with half the error. Its folds may disagree only because it still lacks a part.
     let closer = others
         .into_iter()
-        .find(|fit| fit.log_error() < best.log_error() - policy::GAIN_BEYOND_NOISE);
+        .find(|fit| fit.log_error() < best.log_error() - policy::CLOSER_FIT);
     let smaller = smaller.into_iter().next();
     [Some(best.clone()), closer, smaller]
         .into_iter()

@@ -126,7 +126,16 @@ pub(super) struct Problem<'a> {
     pub(super) share: f64,
 }
 
-impl Problem<'_> {
+impl<'a> Problem<'a> {
+    /// The problem in which a trial may grow as it likes.
+    pub(super) fn unbounded(windows: &'a [Window<'a>]) -> Self {
+        Self {
+            windows,
+            most_growth: f64::INFINITY,
+            share: 1.0,
+        }
+    }
+
     pub(super) fn samples(&self) -> usize {
         self.windows.iter().map(Window::len).sum()
     }

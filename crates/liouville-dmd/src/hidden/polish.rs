@@ -74,7 +74,7 @@ fn converged(race: Race, fit: Fit) -> Result<Fit> {
     let coarse_error = fit.log_error();
     let mut fit = race.integrated_well(fit, policy::FINAL_INTEGRATION, policy::MOST_SUBSTEPS)?;
     // A fit that leant on the error of its coarse steps has a long way back.
-    if fit.log_error() > coarse_error + policy::CLOSE_TRIAL {
+    if fit.log_error() > coarse_error + policy::LOSS_TO_REFIT {
         let refit = refitted(race, fit)?;
         fit = race.integrated_well(refit, policy::FINAL_INTEGRATION, policy::MOST_SUBSTEPS)?;
     }

@@ -1,6 +1,7 @@
 //! How well a fit will do on other data.
 
 use super::folds::Folds;
+use super::loss::Loss;
 use super::noise::new_share;
 use super::optimise::{Fit, Problem};
 use super::scatter::{is_telling, variances};
@@ -25,8 +26,9 @@ impl Fit {
     /// Whether its gain on the linear fit is more than coloured noise would give. A short log has few independent errors, and
     /// units can follow their slow course, but not what is new in each.
     pub(super) fn gains_on_noise(&self, linear: &Self) -> bool {
+        let is_better = self.log_error() < linear.log_error() || self.score() < linear.score();
         self.score() < linear.score() - policy::GAIN_BEYOND_NOISE - self.gain_by_chance(linear)
-            || self.passes_schwarz(linear, Self::log_innovation)
+            || is_better && self.passes_schwarz(linear, Self::log_innovation)
     }
 
     /// What its extra parameters take off a simpler fit's log error on average, if that is only noise.
@@ -49,7 +51,8 @@ impl Fit {
     /// As the log error, of what the errors before each do not foretell.
     fn log_innovation(&self) -> f64 {
         let outputs = self.residuals.len();
-        let each = (0..outputs).map(|output| new_share(&self.paths, output).ln());
+        let each = (self.residuals.iter().enumerate())
+            .map(|(output, own)| new_share(&self.paths, output, Loss::of(own)).ln());
         self.log_error() + each.sum::<f64>() / outputs as f64
     }
 
@@ -207,6 +210,7 @@ pub(super) mod tests {
             hold: Hold::Zero,
             delays: vec![None],
             is_fixed: false,
+            is_strictly_causal: false,
         };
         Trial::linear(n, DMatrix::zeros(n + 1, n + 2), &timing, 1)
     }

@@ -13,7 +13,7 @@ use super::stability::grows_faster;
 use super::start::timings;
 use super::trial::{Form, Timing};
 use super::windows::{lead, lead_of, sample};
-use super::{hammerstein, integrators, linear, nonlinear};
+use super::{echo, hammerstein, integrators, linear, nonlinear};
 use crate::Result;
 use crate::auto::progress::{Observer, Stage};
 use crate::policy::hidden as policy;
@@ -84,6 +84,7 @@ impl<'a> Search<'a> {
         };
         let held = |timing: &Timing| Timing {
             hold,
+            is_strictly_causal: true,
             ..timing.clone()
         };
         let held: Vec<Timing> = timings.iter().map(held).collect();
@@ -105,9 +106,9 @@ impl<'a> Search<'a> {
     ) -> Result<Vec<Fitted>> {
         let simulations = match signs.rule_out_simulation() {
             true => Vec::new(),
-            false => self.simulations(few.clone(), timings)?,
+            false => self.simulations(few.clone(), timings, held, signs)?,
         };
-        if Signs::accept(&simulations) {
+        if signs.accept(&simulations) {
             return Ok(simulations);
         }
         let is_preferred = |linear: &Linear| {
@@ -125,10 +126,30 @@ impl<'a> Search<'a> {
         })
     }
 
-    fn simulations(&self, few: Vec<Window<'a>>, timings: &[Timing]) -> Result<Vec<Fitted>> {
+    /// They take the `held` timings if they would otherwise read the outputs off a controller's.
+    fn simulations(
+        &self,
+        few: Vec<Window<'a>>,
+        timings: &[Timing],
+        held: &[Timing],
+        signs: &Signs,
+    ) -> Result<Vec<Fitted>> {
         let Some(linear) = self.linear(few, timings, true)? else {
             return Ok(Vec::new());
         };
+        let (best, windows) = (&linear.best, &linear.windows);
+        if echo::jumps_backwards(best, windows)
+            && (signs.has_feedback || echo::foretells_inputs(best, windows))
+            && let Some(causal) = self.linear(windows.clone(), held, true)?
+            // Feedback that the signs miss is too weak to gain so much.
+            && (signs.has_feedback || best.gain_on(&causal.best) < policy::DECISIVE_GAIN)
+        {
+            return self.simulations_from(causal, held);
+        }
+        self.simulations_from(linear, timings)
+    }
+
+    fn simulations_from(&self, linear: Linear<'a>, timings: &[Timing]) -> Result<Vec<Fitted>> {
         if let Some(unstable) = self.unstable(&linear, timings)? {
             return Ok(unstable);
         }
@@ -340,6 +361,7 @@ impl<'a> Search<'a> {
             hold: self.holds[0],
             delays: (0..self.inputs.len()).map(delay).collect(),
             is_fixed: self.delays.is_some(),
+            is_strictly_causal: false,
         }
     }
 

@@ -35,6 +35,7 @@ fn trial_with(outputs: usize, n: usize, hold: Hold, is_simulation: bool) -> Tria
             hold,
             delays: vec![Some(1.3), None],
             is_fixed: false,
+            is_strictly_causal: false,
         },
         1,
     );
@@ -372,6 +373,7 @@ fn a_step_out_of_stability_is_bent_along_the_boundary() {
         hold: Hold::Zero,
         delays: Vec::new(),
         is_fixed: false,
+        is_strictly_causal: false,
     };
     let trial = Trial::linear(
         1,

@@ -33,6 +33,8 @@ pub(crate) struct Trial {
     pub(crate) form: Form,
     /// Whether the outputs may depend on the inputs directly.
     pub(crate) has_direct_term: bool,
+    /// Whether the search keeps them from reading an input at the same sample, which a controller may have set from them.
+    pub(crate) is_strictly_causal: bool,
     pub(crate) hold: Hold,
     /// Of each input, in steps, unless it has none.
     pub(crate) delays: Vec<Option<f64>>,
@@ -91,7 +93,8 @@ impl Trial {
             },
             roles: Vec::new(),
             form: Form::Free,
-            has_direct_term: true,
+            has_direct_term: !timing.is_strictly_causal,
+            is_strictly_causal: timing.is_strictly_causal,
             hold: timing.hold,
             delays: timing.delays.clone(),
             has_fixed_delays: timing.is_fixed,
@@ -147,6 +150,7 @@ impl Trial {
             hold: self.hold,
             delays: self.delays.clone(),
             is_fixed: self.has_fixed_delays,
+            is_strictly_causal: self.is_strictly_causal,
         }
     }
 
@@ -155,9 +159,15 @@ impl Trial {
         Self {
             form: Form::Free,
             has_fixed_delays: false,
+            is_strictly_causal: false,
             starts: Vec::new(),
             ..self.clone()
         }
+    }
+
+    /// The whole samples that pass before an input acts.
+    pub(crate) fn lag(&self, input: usize) -> usize {
+        self.delays[input].map_or(0, |delay| delay as usize)
     }
 
     /// The samples at the start of a run that respond to inputs from before it.
@@ -376,4 +386,6 @@ pub(super) struct Timing {
     pub(super) delays: Vec<Option<f64>>,
     /// Whether the user gave those.
     pub(super) is_fixed: bool,
+    /// As for a [`Trial`].
+    pub(super) is_strictly_causal: bool,
 }

@@ -120,13 +120,8 @@ pub(super) fn moved(problem: Problem, trial: &Trial, own: &[Window]) -> Option<F
 
 /// A predictor as a simulation of its windows, from the best starts for that.
 pub(super) fn running_free(predictor: &Trial, windows: &[Window]) -> Option<Fit> {
-    let problem = Problem {
-        windows,
-        most_growth: f64::INFINITY,
-        share: 1.0,
-    };
     moved(
-        problem,
+        Problem::unbounded(windows),
         &Trial {
             gain: Vec::new(),
             ..predictor.clone()

@@ -27,15 +27,23 @@ pub(crate) fn regress(gram: &DMatrix<f64>, count: usize) -> Option<(DMatrix<f64>
     Some((coefficients, left))
 }
 
-/// The share of a Gram matrix's last column that some others leave.
-pub(crate) fn share_left(gram: &DMatrix<f64>, columns: &[usize]) -> f64 {
-    let last = gram.ncols() - 1;
-    let kept = [columns, &[last]].concat();
+/// As [`regress`], for one column on some others.
+pub(crate) fn regress_column(
+    gram: &DMatrix<f64>,
+    target: usize,
+    columns: &[usize],
+) -> Option<(DMatrix<f64>, DMatrix<f64>)> {
+    let kept = [columns, &[target]].concat();
     regress(
         &gram.select_rows(&kept).select_columns(&kept),
         columns.len(),
     )
-    .map_or(1.0, |(_, left)| left[0] / gram[(last, last)])
+}
+
+/// The share of a Gram matrix's last column that some others leave.
+pub(crate) fn share_left(gram: &DMatrix<f64>, columns: &[usize]) -> f64 {
+    let last = gram.ncols() - 1;
+    regress_column(gram, last, columns).map_or(1.0, |(_, left)| left[0] / gram[(last, last)])
 }
 
 /// A column does the work of a pair if it gains this share of what that does.

@@ -6,7 +6,7 @@ mod posterior;
 mod select;
 mod spread;
 
-pub(crate) use gram::{best_few, gram, regress, share_left};
+pub(crate) use gram::{best_few, gram, regress, regress_column, share_left};
 use nalgebra::DMatrix;
 pub(crate) use select::{Criteria, Selection};
 pub(crate) use spread::Spread;

@@ -174,7 +174,8 @@ impl Coverage {
     }
 }
 
-fn input_ranges(runs: &[Trajectory]) -> Vec<(f64, f64)> {
+/// The least and greatest value of each input.
+pub(crate) fn input_ranges(runs: &[Trajectory]) -> Vec<(f64, f64)> {
     let range = |input| extent(runs.iter().flat_map(|run| signal(run.inputs(), input)));
     (0..runs.first().map_or(0, Trajectory::input_count))
         .map(range)

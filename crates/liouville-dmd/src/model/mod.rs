@@ -10,6 +10,7 @@ mod file;
 mod filter;
 mod laws;
 mod linearize;
+mod mend;
 mod posterior;
 mod responses;
 mod simulate;
@@ -20,7 +21,7 @@ mod warmup;
 
 pub use bands::Deviations;
 pub use correlation::Correlation;
-pub(crate) use coverage::Coverage;
+pub(crate) use coverage::{Coverage, input_ranges};
 pub use evaluator::Evaluator;
 pub use feedback::Feedback;
 pub(crate) use file::{read_message, write_message};
@@ -59,6 +60,8 @@ pub struct Model {
     pub(crate) posterior: Option<Posterior>,
     /// Over the posterior's terms, or the parameters of a model with hidden states.
     pub(crate) spread: Option<Spread>,
+    /// Those whose spikes the plant did not answer.
+    pub(crate) faulty_inputs: Vec<usize>,
 }
 
 /// The model itself, and how its state is found from measurements.
@@ -120,6 +123,7 @@ impl Model {
                 .all(|posterior| posterior.is_valid(dynamics))
             && [0, dynamics.m()].contains(&self.coverage.inputs.len())
             && self.spread.iter().all(|spread| spread.is_valid(parameters))
+            && self.faulty_inputs.iter().all(|&input| input < dynamics.m())
     }
 
     /// The number of states, n.

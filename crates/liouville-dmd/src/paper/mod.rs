@@ -277,6 +277,7 @@ impl Paper {
             coverage,
             posterior: None,
             spread: None,
+            faulty_inputs: Vec::new(),
         })
     }
 }

@@ -153,6 +153,8 @@ pub(crate) const MOST_SUBSTEPS: usize = 16;
 pub(crate) const SEARCH_SUBSTEPS: usize = 2;
 /// The steps that refit a model to finer substeps.
 pub(crate) const STEPS_AFTER_DOUBLING: usize = 8;
+/// It is fitted to the end again if they have raised its log error by this much, a tenth of the error.
+pub(crate) const LOSS_TO_REFIT: f64 = 0.2;
 
 // The score, which is on the scale of the log of the mean square error.
 
@@ -281,6 +283,10 @@ pub(crate) const HOPELESS_GAP: f64 = 0.7;
 pub(crate) const MOST_STATES_REMOVED: usize = 3;
 /// The units that it tries to do without, one at a time.
 pub(crate) const UNITS_TRIED_WITHOUT: usize = 2;
+/// Units that differ by less than this along the data stand in for one another as if they were the same.
+pub(crate) const ALIKE_UNITS: f64 = 0.03;
+/// A fit with half the winner's mean square error is grown further too.
+pub(crate) const CLOSER_FIT: f64 = std::f64::consts::LN_2;
 /// A fit that lowers the log error by this much is grown further, even if it does not stand yet.
 pub(crate) const PROMISING_GAIN: f64 = 1.0;
 /// A square or a pair of corners must gain this share of the error. Less is mostly some other nonlinearity.
@@ -319,6 +325,10 @@ pub(crate) const NEAR_BOUND: f64 = 0.25;
 pub(crate) const UNSTABLE_GROWTH: f64 = 7.0;
 /// The samples over which a controller is taken to react.
 pub(crate) const FEEDBACK_LAGS: usize = 8;
+/// An error holds an input's distant past too, which must not pass for feedback. So this many of its own are allowed for.
+pub(crate) const OWN_LAGS: usize = 3 * FEEDBACK_LAGS;
+/// Against a direct term that opposes the plant's gain, this many standard deviations of feedback suffice: the 1% level.
+pub(crate) const ECHO_EVIDENCE: f64 = 2.33;
 /// There is feedback if the noise explains this share of what is new in an input.
 pub(crate) const FEEDBACK_SHARE: f64 = 0.02;
 /// A simulation with less error than this leaves no room for a bias that matters.

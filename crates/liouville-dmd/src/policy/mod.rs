@@ -59,6 +59,26 @@ pub(crate) mod spikes {
     pub(crate) const FAULT_RANGES: f64 = 200.0;
 }
 
+/// Spikes in an input that the plant did not answer.
+pub(crate) mod glitches {
+    /// The most samples in one. Anything longer is a move of the input.
+    pub(crate) const LONGEST: usize = 3;
+    /// In a further log its neighbours are less than this many of the training data's steps apart, which allows for jitter.
+    pub(crate) const LONGEST_SPAN: f64 = 5.0;
+    /// They are at most this share of the samples. More are part of the excitation.
+    pub(crate) const MOST_SHARE: f64 = 0.05;
+    /// Each lies this many times as far off its neighbours as any of the rest, which Gaussian noise never does.
+    pub(crate) const CONTRAST: f64 = 3.0;
+    /// And this many standard deviations of its input, since a smaller one does no harm.
+    pub(crate) const LEAST_SIZE: f64 = 1.0;
+    /// A wild one leaves the range of the rest by this share of it, which the largest of some true steps seldom does.
+    pub(crate) const RANGE_MARGIN: f64 = 0.1;
+    /// One is clearly true or false if a model's χ² changes by this without it: three standard deviations.
+    pub(crate) const OWN_EVIDENCE: f64 = 9.0;
+    /// What those of an input must gain together. It is high, as a model's errors are not Gaussian.
+    pub(crate) const JOINT_EVIDENCE: f64 = 25.0;
+}
+
 /// Missing measurements.
 pub(crate) mod gaps {
     /// A sensor is out if it is silent for this many of the slowest one's intervals, as the reader takes a gap in time.

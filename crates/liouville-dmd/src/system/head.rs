@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use nalgebra::DMatrix;
-use rkhs_kernels::slices::{axpy, dot};
+use rkhs_kernels::slices::axpy;
 use serde::{Deserialize, Serialize};
 
 use super::{Network, Span, Unit};
@@ -61,9 +61,7 @@ impl Head {
             (0..=self.inputs.len()).for_each(|column| add(n + column, column, 1.0));
         }
         for (feature, unit) in (n + 1 + self.inputs.len()..).zip(&self.units) {
-            let (value, slope) = unit
-                .activation
-                .at(dot(&unit.direction[..n], x) + unit.direction[n]);
+            let (value, slope) = unit.at(x);
             add(
                 feature,
                 unit.column,

@@ -1,6 +1,7 @@
 //! Dynamics and outputs in hidden coordinates: a linear part, and ridge units.
 
 use nalgebra::DMatrix;
+use rkhs_kernels::slices::dot;
 use serde::{Deserialize, Serialize};
 
 /// [ẋ; y] = W φ, with the features φ = [x, 1, v, σ₁ c₁, σ₂ c₂, …].
@@ -25,6 +26,13 @@ pub(crate) struct Unit {
     /// 0 for the constant, or 1 + the input that it multiplies.
     pub(crate) column: usize,
     pub(crate) activation: Activation,
+}
+
+impl Unit {
+    /// σ and σ′ at a state.
+    pub(crate) fn at(&self, x: &[f64]) -> (f64, f64) {
+        (self.activation).at(dot(&self.direction[..x.len()], x) + self.direction[x.len()])
+    }
 }
 
 /// A unit's σ.

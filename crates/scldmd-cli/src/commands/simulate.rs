@@ -8,6 +8,7 @@ use crate::failure::{Failure, Outcome, say};
 use crate::feedback::FeedbackArgs;
 use crate::files;
 use crate::reading::{ColumnArgs, ReadArgs, one_source};
+use crate::spikes::SpikeArgs;
 use crate::values;
 
 /// Print the response to the inputs in a file, as CSV with one row for each of its rows
@@ -30,6 +31,8 @@ pub(crate) struct Args {
     /// Also print each signal's standard deviation
     #[arg(long, conflicts_with = "gain")]
     std: bool,
+    #[command(flatten)]
+    spikes: SpikeArgs,
     #[command(flatten)]
     feedback: FeedbackArgs,
     #[command(flatten)]
@@ -76,16 +79,6 @@ impl Args {
                     "{file}{run}: one row tells no velocity or hidden state; give more rows, or --x0"
                 )));
             }
-            let mut response = Response::of(&model, scenario, x0.as_deref(), feedback.as_ref())?;
-            if self.std {
-                let (times, inputs) = (scenario.times(), scenario.inputs());
-                response.deviations = Some(model.simulate_std(
-                    &response.simulation,
-                    times,
-                    inputs,
-                    scenario.warmup().ncols(),
-                )?);
-            }
             let place = |row: usize| {
                 let run = scenario
                     .run()
@@ -96,6 +89,24 @@ impl Args {
                     scenario.time_labels().nth(row).unwrap_or_default()
                 )
             };
+            // Under feedback the file need not have inputs.
+            let logged = scenario
+                .inputs()
+                .clone()
+                .resize_vertically(model.input_count(), 0.0);
+            let inputs = self
+                .spikes
+                .mended(&model, scenario.times(), logged, place)?;
+            let mut response =
+                Response::of(&model, scenario, &inputs, x0.as_deref(), feedback.as_ref())?;
+            if self.std {
+                response.deviations = Some(model.simulate_std(
+                    &response.simulation,
+                    scenario.times(),
+                    &inputs,
+                    scenario.warmup().ncols(),
+                )?);
+            }
             let simulation = &response.simulation;
             if let Some(row) = simulation.first_outside().filter(|_| {
                 responses
@@ -187,18 +198,15 @@ impl Response {
     fn of(
         model: &Model,
         scenario: &Scenario,
+        inputs: &DMatrix<f64>,
         x0: Option<&[f64]>,
         feedback: Option<&Feedback>,
     ) -> Outcome<Self> {
         let times = scenario.times();
-        let inputs = scenario
-            .inputs()
-            .clone()
-            .resize_vertically(model.input_count(), 0.0);
         let result = match (x0, feedback) {
-            (Some(x0), None) => model.simulate_sampled(x0, times, &inputs),
-            (None, None) => model.simulate_measured(scenario.warmup(), times, &inputs),
-            (Some(x0), Some(feedback)) => model.simulate_feedback(x0, times, &inputs, feedback),
+            (Some(x0), None) => model.simulate_sampled(x0, times, inputs),
+            (None, None) => model.simulate_measured(scenario.warmup(), times, inputs),
+            (Some(x0), Some(feedback)) => model.simulate_feedback(x0, times, inputs, feedback),
             (None, Some(feedback)) => {
                 let warmup = scenario.warmup();
                 let start = model.simulate_measured(
@@ -209,7 +217,7 @@ impl Response {
                 model.simulate_feedback(
                     start.states().column(0).as_slice(),
                     times,
-                    &inputs,
+                    inputs,
                     feedback,
                 )
             }

@@ -1,12 +1,15 @@
+use std::borrow::Cow;
 use std::path::PathBuf;
 
-use liouville_dmd::{Score, Validator};
+use liouville_dmd::{Error, Model, Score, Trajectory, Validator};
 use serde_json::json;
+use trajectory_io::Dataset;
 
 use crate::failure::{Failure, Outcome, say, usage};
 use crate::files;
 use crate::reading::{ColumnArgs, RunArgs, hold_for};
 use crate::report::Report;
+use crate::spikes::SpikeArgs;
 
 /// Compare a model's predictions with measured runs
 #[derive(clap::Args)]
@@ -28,6 +31,8 @@ pub(crate) struct Args {
     /// Also write a self-contained page with charts of the predictions and of the model
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
+    #[command(flatten)]
+    spikes: SpikeArgs,
     #[command(flatten)]
     columns: ColumnArgs,
     #[command(flatten)]
@@ -62,7 +67,7 @@ impl Args {
             .horizon
             .into_iter()
             .fold(model.validator().warmup(warmup), Validator::horizon);
-        let validation = validator.validate(data.trajectories())?;
+        let validation = validator.validate(&self.mended(&model, &data)?)?;
 
         let scores = || model.columns().states().iter().zip(validation.scores());
         let predicted: usize = validation
@@ -134,5 +139,27 @@ impl Args {
                 all.len()
             ))),
         }
+    }
+
+    /// The runs without the glitches of their inputs.
+    fn mended<'a>(&self, model: &Model, data: &'a Dataset) -> Outcome<Cow<'a, [Trajectory]>> {
+        let mut runs = Cow::Borrowed(data.trajectories());
+        for (index, run) in data.trajectories().iter().enumerate() {
+            let place = |row: usize| {
+                format!(
+                    "time {} ({})",
+                    run.times()[row],
+                    files::place_of(data, index)
+                )
+            };
+            let inputs = self
+                .spikes
+                .mended(model, run.times(), run.inputs().clone(), place)?;
+            if &inputs != run.inputs() {
+                let mended = run.with_values(run.times().to_vec(), run.states().clone(), inputs);
+                runs.to_mut()[index] = mended.map_err(Error::from)?;
+            }
+        }
+        Ok(runs)
     }
 }

@@ -20,7 +20,7 @@ from ._params import Parameters
 from ._runs import Names, gather, sampled_inputs, warn_of_clocks
 from ._scalars import text
 from ._settings import settings
-from ._simulation import deviations, simulate
+from ._simulation import deviations, mend_inputs, simulate
 from ._times import step_of
 from ._validation import Validation, validate
 
@@ -229,6 +229,13 @@ class SCLDMD(Parameters):
         """The same for `response`. It leaves out the sensors' noise."""
         return deviations(self._model, x0, t, u)[1]
 
+    def mend_inputs(self, t: Data, u: Data) -> Array:
+        """Logged inputs, of shape (N, m), without the spikes of any whose sensor the fit found to glitch.
+
+        `t` and `u` are as for `simulate`, which takes its inputs as they are.
+        """
+        return mend_inputs(self._model, t, u)
+
     def validate(
         self,
         x: Data,
@@ -237,6 +244,7 @@ class SCLDMD(Parameters):
         *,
         horizon: int | None = None,
         warmup: int | None = None,
+        keep_spikes: bool = False,
     ) -> Validation:
         """Compares simulations with measured runs, which are given as for `fit`.
 
@@ -246,8 +254,9 @@ class SCLDMD(Parameters):
             u: As for `fit`.
             horizon: Starts again from the measurements every so many samples. The default is never.
             warmup: How many measured rows each prediction starts from. The default is `warmup_`.
+            keep_spikes: Takes the inputs as they are, and not as `mend_inputs` gives them.
         """
-        found = validate(self._model, x, t, u, horizon, warmup)
+        found = validate(self._model, x, t, u, horizon, warmup, keep_spikes)
         if found.stops:
             run, cause = found.stops[0]
             warn(f"in run {run}, {cause}; the scores leave out what was not reached, so try a horizon")

@@ -69,6 +69,14 @@ def deviations(model: _core.Model, x0: Data, t: Data, u: Data) -> tuple[Array, A
     return model.simulate_std(start, measured is not None, times, inputs)
 
 
+def mend_inputs(model: _core.Model, t: Data, u: Data) -> Array:
+    """The inputs without the glitches of their sensors."""
+    if callable(u):
+        raise TypeError("u is a function, but only an array of logged inputs can be mended")
+    times, _, inputs = _drive(t, u, Names(*model.names()))
+    return model.mend_inputs(times, inputs)[0]
+
+
 def _drive(t: Data, u: Data, names: Names) -> tuple[Array, float, Array]:
     """The times since the start, the start, and the inputs unless they are a function."""
     if isinstance(t, str):

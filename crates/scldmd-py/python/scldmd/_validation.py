@@ -6,6 +6,7 @@ import numpy as np
 
 from . import _core
 from ._arrays import Array, Data
+from ._errors import warn
 from ._runs import Names, Run, gather
 from ._scalars import whole
 
@@ -52,10 +53,21 @@ class Validation:
 
 
 def validate(
-    model: _core.Model, x: Data, t: Data, u: Data, horizon: int | None, warmup: int | None
+    model: _core.Model,
+    x: Data,
+    t: Data,
+    u: Data,
+    horizon: int | None,
+    warmup: int | None,
+    keep_spikes: bool = False,
 ) -> Validation:
     known = Names(*model.names())
     runs, _ = gather(x, t, u, known)
+    if not keep_spikes:
+        runs = [
+            (times, states, _mended(model, times, inputs, run))
+            for run, (times, states, inputs) in enumerate(runs)
+        ]
     scores, errors, by_lead, stops, left = model.validate(
         runs,
         None if horizon is None else whole(horizon, "horizon", 1),
@@ -64,3 +76,18 @@ def validate(
     rmse, nrmse, r2 = np.transpose(scores)
     measured = [Run._of(arrays, known) for arrays in runs]
     return Validation(list(known.states), rmse, nrmse, r2, by_lead, measured, errors, stops, left)
+
+
+def _mended(model: _core.Model, times: Array, inputs: Array, run: int) -> Array:
+    """One run's inputs without the glitches of their sensors."""
+    mended, places = model.mend_inputs(times, inputs)
+    if not places:
+        return inputs
+    row, which = places[0]
+    name = Names(*model.names()).inputs[which]
+    warn(
+        f"at row {row} of run {run} input {name!r} has a spike like the glitches "
+        f"in its training data, so {len(places)} spike(s) in all were interpolated over; if they are real, "
+        "validate with keep_spikes=True"
+    )
+    return mended

@@ -177,6 +177,17 @@ impl Model {
         })
     }
 
+    /// The inputs without their glitches, and the row and the input of each.
+    fn mend_inputs<'py>(
+        &self,
+        t: VectorIn<'py>,
+        u: RowsIn<'py>,
+    ) -> Result<(RowsOut<'py>, Vec<(usize, usize)>)> {
+        let mut inputs = columns_from(&u);
+        let mended = self.0.mend_inputs(&entries(&t), &mut inputs)?;
+        Ok((rows_from(u.py(), &inputs)?, mended))
+    }
+
     fn simulate_sampled<'py>(
         &self,
         x0: Vec<f64>,

@@ -78,6 +78,7 @@ pub(super) fn finish(choices: &Choices, totals: &Totals) -> Result<Model> {
         coverage: totals.coverage.clone(),
         posterior: Some(posterior),
         spread: Some(estimate.spread),
+        faulty_inputs: Vec::new(),
     })
 }
 

@@ -76,6 +76,7 @@ pub(super) fn finished(
         },
         coverage: Coverage::of(&system.dynamics, axes, &whole.paths(&plant)?),
         posterior: None,
+        faulty_inputs: Vec::new(),
         spread: Some(uncertainty.spread()),
         core: Core::Formulas(Box::new(Solved {
             deviations: uncertainty.deviations(),

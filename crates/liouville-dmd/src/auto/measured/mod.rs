@@ -1,9 +1,11 @@
 //! The fit to sensor readings: models with hidden states, against models in measured coordinates.
 
 mod friction;
+mod glitches;
 mod judge;
 mod rivals;
 
+use glitches::{Glitches, Spikes};
 pub(super) use judge::{Judge, geometric_mean};
 use occupation::{Hold, Trajectory};
 
@@ -22,11 +24,59 @@ use crate::{
 
 pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     check_settings(settings)?;
-    let cleaned = prepare::clean(settings, runs)?;
+    let logged = Attempt::new(settings, runs)?;
+    let Some(glitches) = suspects(settings, &logged)? else {
+        return best_model(settings, logged);
+    };
+    let runs = glitches.mend_all(runs)?;
+    let mended = Attempt::new(settings, &runs)?;
+    // A true pulse goes unanswered too where an actuator saturates, but then a curve explains it better.
+    if mended.error() >= logged.error() {
+        return best_model(settings, logged);
+    }
+    Ok(glitches.noted_in(best_model(settings, mended)?))
+}
+
+/// Clean runs, their units, and their best model with hidden states.
+struct Attempt<'a> {
+    cleaned: Cleaned<'a>,
+    units: Units,
+    choice: Choice,
+}
+
+impl<'a> Attempt<'a> {
+    fn new(settings: &Auto, runs: &'a [Trajectory]) -> Result<Self> {
+        let cleaned = prepare::clean(settings, runs)?;
+        let units = Units::of(&cleaned.data.runs)?;
+        let choice = choose(settings, &cleaned, &units, &units)?;
+        Ok(Self {
+            cleaned,
+            units,
+            choice,
+        })
+    }
+
+    fn error(&self) -> f64 {
+        geometric_mean(&self.choice.held_back.nrmse)
+    }
+}
+
+/// The spikes of the inputs that a linear model does better without, if any.
+fn suspects(settings: &Auto, logged: &Attempt) -> Result<Option<Glitches>> {
+    let Some(spikes) = Spikes::of(&logged.cleaned.data.runs, &logged.units)? else {
+        return Ok(None);
+    };
+    // A model that has seen glitches has bent to absorb them, so it cannot be asked.
+    let runs = spikes.all().mend_all(logged.cleaned.data.logged)?;
+    let smooth = Attempt::new(&settings.clone().kernel_family(KernelFamily::Linear), &runs)?;
+    spikes.unanswered(&smooth.choice.fitted, &smooth.units)
+}
+
+/// The attempt's model, unless a logarithmic scale or measured coordinates do better.
+fn best_model(settings: &Auto, attempt: Attempt) -> Result<Model> {
+    let (cleaned, units, mut choice) = (&attempt.cleaned, &attempt.units, attempt.choice);
     let data = &cleaned.data.runs;
-    let units = Units::of(data)?;
-    let mut choice = choose(settings, &cleaned, &units, &units)?;
-    let judge = Judge::new(data, &units, choice.model.warmup());
+    let judge = Judge::new(data, units, choice.model.warmup());
 
     let logarithmic: Vec<usize> = (0..units.outputs.len())
         .filter(|&i| {
@@ -37,7 +87,7 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
         .collect();
     if !logarithmic.is_empty() {
         let scale = Units::with_logarithms(data, &logarithmic)?;
-        let mut other = choose(settings, &cleaned, &scale, &units)?;
+        let mut other = choose(settings, cleaned, &scale, units)?;
         let error = |choice: &Choice| {
             let judge = Judge::new(data, &scale, other.model.warmup());
             geometric_mean(&judge.nrmse(
@@ -48,13 +98,13 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
         };
         if error(&other) < error(&choice) {
             other.held_back.linear_nrmse = choice.held_back.linear_nrmse;
-            return finished(settings, &cleaned, other);
+            return finished(settings, cleaned, other);
         }
     }
 
     let rivals = rivals::rivals(settings, &choice, data);
     let horizon = choice.held_back.horizon;
-    if let Some(rival) = rivals::best(&rivals, runs, &judge, &choice)? {
+    if let Some(rival) = rivals::best(&rivals, cleaned.data.logged, &judge, &choice)? {
         // It was tested in short free runs. Long ones over its own data may show more.
         let short = rival
             .summary
@@ -68,7 +118,7 @@ pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
             .collect();
         choice.model = rival;
     }
-    finished(settings, &cleaned, choice)
+    finished(settings, cleaned, choice)
 }
 
 /// The best model so far.
@@ -322,6 +372,7 @@ fn model(settings: &Auto, cleaned: &Cleaned, units: &Units, fitted: &Fitted) -> 
         .with_inputs_of(&data.runs),
         core: Core::Hidden(Box::new(latent)),
         posterior: None,
+        faulty_inputs: Vec::new(),
         spread: fitted
             .spread
             .clone()

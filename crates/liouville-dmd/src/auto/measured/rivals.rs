@@ -64,10 +64,10 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         family: settings
             .family
             .or(is_linear.then_some(KernelFamily::Linear)),
-        // Like a predictor, they must not read the output off a controller's next input.
+        // Like the hidden model, they must not read the output off a controller's next input.
         hold: settings
             .hold
-            .or((!trial.is_simulation()).then_some(Hold::Zero)),
+            .or(trial.is_strictly_causal.then_some(Hold::Zero)),
         observer: settings.observer.within(Stage::RIVALS),
         is_reviewed: false,
         error_to_beat: Some(error_to_beat(choice)),

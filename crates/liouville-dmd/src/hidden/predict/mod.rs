@@ -53,10 +53,15 @@ impl Path {
 
     /// One output's errors, where it was measured.
     pub(super) fn errors_of(&self, output: usize) -> impl Iterator<Item = f64> + Clone {
-        let places = (output..self.errors.len()).step_by(self.errors.nrows());
-        places
-            .filter(|&at| self.missing.get(at) != Some(&true))
-            .map(|at| self.errors.as_slice()[at])
+        let (errors, outputs) = (self.errors.as_slice(), self.errors.nrows());
+        self.measured(output)
+            .map(move |k| errors[k * outputs + output])
+    }
+
+    /// The samples at which those are.
+    pub(super) fn measured(&self, output: usize) -> impl Iterator<Item = usize> + Clone {
+        let (outputs, samples) = self.errors.shape();
+        (0..samples).filter(move |k| self.missing.get(k * outputs + output) != Some(&true))
     }
 
     /// The state at the start of each segment.

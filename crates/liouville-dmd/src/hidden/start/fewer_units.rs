@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use crate::hidden::optimise::{Fit, Problem};
 use crate::hidden::trial::{Role, Trial};
-use crate::least_squares::{gram, regress};
+use crate::least_squares::{gram, regress_column};
 use crate::policy::hidden as policy;
 
 /// The fit's trial without each of the few units that it misses least. Its states must be white.
@@ -28,17 +28,13 @@ fn products_of_features(fit: &Fit) -> DMatrix<f64> {
     let network = &fit.trial.network;
     let mut rows = Vec::new();
     for state in fit.paths.iter().flat_map(|path| path.states.column_iter()) {
-        let point = state.push(1.0);
-        rows.extend(&point);
+        rows.extend(state.iter().chain([&1.0]));
         rows.extend((0..network.inputs).map(|_| 0.0));
-        rows.extend(network.units.iter().map(|unit| {
-            let argument = unit.direction.iter().zip(&point).map(|(d, x)| d * x);
-            unit.activation.at(argument.sum()).0
-        }));
+        rows.extend(network.units.iter().map(|unit| unit.at(state.as_slice()).0));
     }
     let width = network.weights.ncols();
     // Units that are nearly alike must not stand in through their difference.
-    let ridge = (rows.len() / width) as f64 * policy::LEAST_SPREAD.powi(2);
+    let ridge = (rows.len() / width) as f64 * policy::ALIKE_UNITS.powi(2);
     gram(&rows, width) + DMatrix::from_diagonal_element(width, width, ridge)
 }
 
@@ -53,11 +49,7 @@ fn without(trial: &Trial, unit: usize, products: &DMatrix<f64>) -> Option<Trial>
     let feature = |unit: usize| network.first_unit() + unit;
     let others = (0..roles.len()).filter(can_stand_in).map(feature);
     let features: Vec<usize> = (0..=trial.n()).chain(others).collect();
-    let all = [&features[..], &[feature(unit)]].concat();
-    let (shares, _) = regress(
-        &products.select_rows(&all).select_columns(&all),
-        features.len(),
-    )?;
+    let (shares, _) = regress_column(products, feature(unit), &features)?;
 
     let (mut weights, own) = (
         network.weights.clone(),

@@ -94,10 +94,7 @@ impl Subspace {
             return None;
         }
         let sums = gram(&now, width);
-        let (markov, _) = regress(
-            &for_outputs(&sums, 1..first, is_simulation),
-            first + history,
-        )?;
+        let (markov, _) = regress(&for_outputs(&sums, 1..first, timing), first + history)?;
         let to_states = state_map(
             &markov.rows(first, history).transpose(),
             &sums,
@@ -147,7 +144,7 @@ impl Subspace {
         let sums = self.gram.select_rows(&order).select_columns(&order);
         let (coefficients, left) = regress(&sums, n + first)?;
         let (to_outputs, left_of_outputs) = regress(
-            &for_outputs(&sums, n + 1..n + first, is_simulation),
+            &for_outputs(&sums, n + 1..n + first, &self.timing),
             n + first,
         )?;
         let mut weights = coefficients.transpose();
@@ -178,7 +175,6 @@ impl Subspace {
 
         let mut trial = Trial::linear(n, weights, &self.timing, self.windows);
         if !is_simulation {
-            trial = trial.with_direct_term(false);
             let process = left.view((0, 0), (n, n)) / stride;
             trial.gain = kalman_gain(
                 &trial,
@@ -193,9 +189,9 @@ impl Subspace {
     }
 }
 
-/// The sums on which outputs are regressed. A predictor's leave out the present inputs, which lie at `inputs`.
-fn for_outputs(sums: &DMatrix<f64>, inputs: Range<usize>, is_simulation: bool) -> DMatrix<f64> {
-    let is_left_out = |i: usize| !is_simulation && inputs.contains(&i);
+/// The sums on which outputs are regressed. A strictly causal model's leave out the present inputs, which lie at `inputs`.
+fn for_outputs(sums: &DMatrix<f64>, inputs: Range<usize>, timing: &Timing) -> DMatrix<f64> {
+    let is_left_out = |i: usize| timing.is_strictly_causal && inputs.contains(&i);
     sums.map_with_location(|i, j, sum| {
         if i != j && (is_left_out(i) || is_left_out(j)) {
             0.0

@@ -75,11 +75,9 @@ impl Growth {
                 new.network.units[trial.roles.len()].activation = Activation::Corner;
             }
             Self::Gains(input) => {
-                // A predictor's outputs must not read the present input.
-                let role = if trial.is_simulation() {
-                    [Role::Dynamics, Role::Output, Role::Both][random.below(3)]
-                } else {
-                    Role::Dynamics
+                let role = match trial.is_strictly_causal {
+                    true => Role::Dynamics,
+                    false => [Role::Dynamics, Role::Output, Role::Both][random.below(3)],
                 };
                 for column in inputs(input).map(|input| 1 + input) {
                     add_unit(

@@ -31,6 +31,7 @@ pub(in crate::model::file) fn file(file: v1::File) -> Option<Model> {
             .posterior
             .map(|posterior| Posterior::new(terms(posterior.terms), posterior.root)),
         spread: None,
+        faulty_inputs: Vec::new(),
     };
     model.is_valid().then_some(model)
 }

@@ -17,6 +17,7 @@ pub(in crate::model::file) fn write(model: &Model) -> Option<v2::File> {
             .iter()
             .flat_map(|held_back| held_back.linear_nrmse.clone())
             .collect(),
+        faulty_inputs: model.faulty_inputs.clone(),
         model: match &model.core {
             Core::Measured(predictor) => v2::Body::Measured {
                 model: Box::new(write::file(model)?),
@@ -39,6 +40,7 @@ pub(in crate::model::file) fn read(file: v2::File) -> Option<Model> {
     if let Some(held_back) = &mut model.summary.held_back {
         held_back.linear_nrmse = file.linear_nrmse;
     }
+    model.faulty_inputs = file.faulty_inputs;
     Some(model)
 }
 
@@ -201,6 +203,7 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
         },
         form: Form::Free,
         has_fixed_delays: false,
+        is_strictly_causal: false,
         has_direct_term: file.has_direct_term,
         hold: read::hold(file.hold),
         delays: file.inputs.iter().map(|input| input.delay).collect(),
@@ -242,6 +245,7 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
         coverage: read::coverage(file.coverage),
         posterior: None,
         spread: None,
+        faulty_inputs: Vec::new(),
     };
     model.is_valid().then_some(model)
 }

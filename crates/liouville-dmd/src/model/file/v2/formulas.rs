@@ -230,6 +230,7 @@ pub(super) fn read(file: v2::Formulas) -> Option<Model> {
         coverage: read::coverage(file.coverage),
         posterior: None,
         spread: None,
+        faulty_inputs: Vec::new(),
     };
     (is_valid && model.is_valid()).then_some(model)
 }

@@ -13,6 +13,9 @@ use super::v1;
 pub(super) struct File {
     /// The held-back error of the best linear model.
     linear_nrmse: Vec<f64>,
+    /// The inputs whose sensors glitch.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    faulty_inputs: Vec<usize>,
     model: Body,
 }
 
