@@ -138,11 +138,15 @@ impl<'a> Search<'a> {
             return Ok(Vec::new());
         };
         let (best, windows) = (&linear.best, &linear.windows);
+        // An echo that the signs miss gains more than by chance, but not decisively.
+        let is_faint_echo = |causal: &Fit| {
+            Problem::unbounded(windows).supports(best, causal)
+                && best.gain_on(causal) < policy::DECISIVE_GAIN
+        };
         if echo::jumps_backwards(best, windows)
             && (signs.has_feedback || echo::foretells_inputs(best, windows))
             && let Some(causal) = self.linear(windows.clone(), held, true)?
-            // Feedback that the signs miss is too weak to gain so much.
-            && (signs.has_feedback || best.gain_on(&causal.best) < policy::DECISIVE_GAIN)
+            && (signs.has_feedback || is_faint_echo(&causal.best))
         {
             return self.simulations_from(causal, held);
         }
