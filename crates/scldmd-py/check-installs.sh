@@ -39,5 +39,7 @@ for package in rkhs-kernels ode occupation state-estimation liouville-dmd trajec
     MATURIN_PEP517_ARGS="$MATURIN_PEP517_ARGS --config profile.release.package.$package.opt-level=0"
 done
 export MATURIN_PEP517_ARGS
-check "source distribution" ./scldmd-*.tar.gz
+# Its files have a fixed date, by which Cargo would take an older commit's builds for theirs. So they are dated now.
+tar -xzmf ./scldmd-*.tar.gz
+check "source distribution" ./scldmd-*/
 check "git URL" "git+file://$repository@$commit#subdirectory=crates/scldmd-py"
