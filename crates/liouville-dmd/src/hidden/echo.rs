@@ -3,71 +3,71 @@
 //! Negative feedback moves an input against the sensor noise of the same sample. A simulation with a direct term reads
 //! that noise back off the input. Its errors are then smaller than the true plant's, and it is wrong in open loop.
 
-use nalgebra::DMatrix;
 use state_estimation::Window;
 
 use super::dips::step_response;
+use super::feedback::faint_loops;
 use super::jumps::typical_change;
 use super::optimise::Fit;
-use crate::least_squares::{gram, regress};
+use super::race::{Race, outranks};
+use super::trial::Trial;
+use crate::Result;
 use crate::policy::hidden as policy;
 
-/// Whether the outputs mostly jump against their later response to an input, as an echo's do and few plants'.
-pub(super) fn jumps_backwards(fit: &Fit, windows: &[Window]) -> bool {
-    let errors = fit.errors();
-    let agreement = |input: usize| {
-        let [_, responses] = step_response(&fit.trial, input)?;
-        let change = typical_change(windows, input);
-        let of_output = |(output, error): (usize, &f64)| {
-            let jump = responses[(output, 0)];
-            let later = responses.row(output).transpose().add_scalar(-jump);
-            (jump * change / error)
-                .powi(2)
-                .copysign(jump * later[later.iamax()])
-        };
-        Some(errors.iter().enumerate().map(of_output).sum::<f64>())
+/// The inputs whose direct terms may be echoes: those oppose the plant's gain, and the input is one of the `known_loops`
+/// or shows faint feedback.
+pub(super) fn suspects(fit: &Fit, windows: &[Window], known_loops: &[usize]) -> Vec<usize> {
+    let mut inputs = jumping(fit, windows, |_, agreement| agreement < 0.0);
+    if inputs.iter().any(|input| !known_loops.contains(input)) {
+        let faint = faint_loops(fit, windows);
+        inputs.retain(|input| known_loops.contains(input) || faint.contains(input));
+    }
+    inputs
+}
+
+/// The inputs for which a `causal` predictor lacks a direct term that is the plant's own. None is one of the `known_loops`.
+pub(super) fn true_jumps(race: Race, causal: &Fit, known_loops: &[usize]) -> Result<Vec<usize>> {
+    if known_loops.len() == causal.trial.network.inputs {
+        return Ok(Vec::new());
+    }
+    let trial = Trial {
+        looped: known_loops.to_vec(),
+        ..causal.trial.with_direct_term(true)
     };
-    let prompt = (0..fit.trial.network.inputs).filter(|&input| fit.trial.lag(input) == 0);
-    prompt.filter_map(agreement).sum::<f64>() < 0.0
+    let prompt = race.variant(vec![trial], causal)?;
+    let Some(prompt) = prompt.filter(|prompt| outranks(race.problem, prompt, causal)) else {
+        return Ok(Vec::new());
+    };
+    let windows = race.problem.windows;
+    let faint = faint_loops(&prompt, windows);
+    let is_true = |input: usize, agreement: f64| {
+        agreement > policy::LEAST_JUMP.powi(2)
+            || agreement < -policy::LEAST_BACKWARD_JUMP.powi(2) && !faint.contains(&input)
+    };
+    Ok(jumping(&prompt, windows, is_true))
 }
 
-/// Whether the fit's errors tell anything of the next inputs that their own past does not. This shows weaker feedback than
-/// the [signs](super::focus::Signs) do, but a sweep can pass it too.
-pub(super) fn foretells_inputs(fit: &Fit, windows: &[Window]) -> bool {
-    let pairs = (fit.trial.network.inputs * fit.trial.network.outputs()) as f64;
-    // Wilson and Hilferty's quantile of χ².
-    let variance = 2.0 / (9.0 * pairs);
-    let bar = pairs * (1.0 - variance + policy::ECHO_EVIDENCE * variance.sqrt()).powi(3);
-    score_statistic(fit, windows).is_some_and(|statistic| statistic > bar)
+/// The inputs with a direct term whose [`agreement`] passes a test.
+fn jumping(fit: &Fit, windows: &[Window], test: impl Fn(usize, f64) -> bool) -> Vec<usize> {
+    let trial = &fit.trial;
+    let is_prompt = |input: &usize| trial.lag(*input) == 0 && !trial.looped.contains(input);
+    let passes = |&input: &usize| {
+        agreement(fit, windows, input).is_some_and(|agreement| test(input, agreement))
+    };
+    Vec::from_iter((0..trial.network.inputs).filter(is_prompt).filter(passes))
 }
 
-/// In open loop this is χ², with a degree of freedom for each pair of an input and an output, even if the inputs leap.
-fn score_statistic(fit: &Fit, windows: &[Window]) -> Option<f64> {
-    const LAGS: usize = policy::OWN_LAGS;
-    let (inputs, outputs) = (fit.trial.network.inputs, fit.trial.network.outputs());
-    let (past, width) = (1 + LAGS * inputs, 1 + LAGS * inputs + inputs + outputs);
-    let mut rows = Vec::new();
-    for (window, path) in windows.iter().zip(&*fit.paths) {
-        let input = |k: usize| window.run().input(window.samples().start + k);
-        for k in LAGS..window.len() {
-            rows.push(1.0);
-            (0..=LAGS)
-                .rev()
-                .for_each(|lag| rows.extend_from_slice(input(k - lag)));
-            rows.extend(&path.errors.column(k - 1));
-        }
-    }
-    let (coefficients, _) = regress(&gram(&rows, width), past)?;
-    let rows = DMatrix::from_vec(width, rows.len() / width, rows);
-    let new = rows.rows_range(past..) - coefficients.tr_mul(&rows.rows(0, past));
-
-    // The statistic is what a regression of 1 on the products of the new parts explains.
-    let mut products = Vec::new();
-    for sample in new.column_iter() {
-        let (input, error) = sample.as_slice().split_at(inputs);
-        products.extend(input.iter().flat_map(|u| error.iter().map(move |e| u * e)));
-        products.push(1.0);
-    }
-    let (_, left) = regress(&gram(&products, inputs * outputs + 1), inputs * outputs)?;
-    Some(new.ncols() as f64 - left[0])
+/// The square of the outputs' jump at a typical change of the input, over their error. It is negative if they mostly jump
+/// against their later response, as an echo's do and few plants'.
+fn agreement(fit: &Fit, windows: &[Window], input: usize) -> Option<f64> {
+    let [_, responses] = step_response(&fit.trial, input)?;
+    let change = typical_change(windows, input);
+    let of_output = |(output, error): (usize, &f64)| {
+        let jump = responses[(output, 0)];
+        let later = responses.row(output).transpose().add_scalar(-jump);
+        (jump * change / error)
+            .powi(2)
+            .copysign(jump * later[later.iamax()])
+    };
+    Some(fit.errors().iter().enumerate().map(of_output).sum())
 }

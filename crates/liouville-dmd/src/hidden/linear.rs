@@ -212,7 +212,7 @@ pub(super) fn orders(
     })
 }
 
-/// The fit after trying it with and without each delay, and unless it is strictly causal with each other hold and direct term.
+/// The fit after trying it with and without each delay, and with each other hold and direct term that its loops allow.
 pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Result<Fit> {
     if fit.trial.network.inputs == 0 {
         return Ok(fit);
@@ -226,7 +226,7 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
     };
     let others = holds
         .iter()
-        .filter(|&&hold| hold != fit.trial.hold && !fit.trial.is_strictly_causal)
+        .filter(|&&hold| hold != fit.trial.hold && fit.trial.looped.is_empty())
         .map(|&hold| with_hold(&fit.trial, hold));
     if let Some(other) = race.variant(others.collect(), &fit)?.filter(is_better) {
         fit = other;
@@ -242,7 +242,8 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
         .filter(|_| !fit.trial.has_fixed_delays)
         .map(toggled)
         .chain(
-            (!fit.trial.is_strictly_causal && fit.trial.form != Form::FreeAxis).then_some(simpler),
+            (fit.trial.looped.len() < inputs && fit.trial.form != Form::FreeAxis)
+                .then_some(simpler),
         )
         .collect();
 

@@ -7,6 +7,7 @@ mod coordinates;
 mod dips;
 mod drift;
 mod echo;
+mod feedback;
 mod fitted;
 mod focus;
 mod folds;

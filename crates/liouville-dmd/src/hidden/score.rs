@@ -210,7 +210,7 @@ pub(super) mod tests {
             hold: Hold::Zero,
             delays: vec![None],
             is_fixed: false,
-            is_strictly_causal: false,
+            looped: Vec::new(),
         };
         Trial::linear(n, DMatrix::zeros(n + 1, n + 2), &timing, 1)
     }

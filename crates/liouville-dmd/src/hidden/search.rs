@@ -76,37 +76,44 @@ impl<'a> Search<'a> {
             Some(_) => vec![self.given_timing()],
             None => timings(&self.few_windows(0), self.holds[0]),
         };
-        // Under feedback a sample of the input answers the same sample of the output. So that a predictor cannot
-        // read the output off it, its input is held, and it has no direct term.
+        let few = self.few_windows(lead_of(&timings));
+        let held = self.held(&timings, &self.all_inputs());
+        let mut signs = Signs::of(self.race(&few, Stage::LINEAR), &held)?;
+        Ok(Found {
+            models: self.models(few, &timings, &mut signs)?,
+            has_feedback: signs.has_feedback(),
+        })
+    }
+
+    fn all_inputs(&self) -> Vec<usize> {
+        (0..self.inputs.len()).collect()
+    }
+
+    /// A sample of a `looped` input answers the same sample of the output. So that a model cannot read the output off
+    /// it, it has no direct term, and the inputs are held.
+    fn held(&self, timings: &[Timing], looped: &[usize]) -> Vec<Timing> {
         let hold = match self.holds[..] {
             [given] => given,
             _ => Hold::Zero,
         };
         let held = |timing: &Timing| Timing {
             hold,
-            is_strictly_causal: true,
+            looped: looped.to_vec(),
             ..timing.clone()
         };
-        let held: Vec<Timing> = timings.iter().map(held).collect();
-        let few = self.few_windows(lead_of(&timings));
-        let signs = Signs::of(self.race(&few, Stage::LINEAR), &held)?;
-        Ok(Found {
-            models: self.models(few, &timings, &held, &signs)?,
-            has_feedback: signs.has_feedback,
-        })
+        timings.iter().map(held).collect()
     }
 
-    /// Simulations, unless the signs or their errors call for predictors, whose timings are `held`.
+    /// Simulations, unless the signs or their errors call for predictors.
     fn models(
         &self,
         few: Vec<Window<'a>>,
         timings: &[Timing],
-        held: &[Timing],
-        signs: &Signs,
+        signs: &mut Signs,
     ) -> Result<Vec<Fitted>> {
         let simulations = match signs.rule_out_simulation() {
             true => Vec::new(),
-            false => self.simulations(few.clone(), timings, held, signs)?,
+            false => self.simulations(few.clone(), timings, signs)?,
         };
         if signs.accept(&simulations) {
             return Ok(simulations);
@@ -115,7 +122,10 @@ impl<'a> Search<'a> {
             let best = simulations.last();
             best.is_none_or(|best| signs.prefer(&linear.best, &linear.windows, best))
         };
-        let predictors = match self.linear(few, held, false)?.filter(is_preferred) {
+        let predictors = match self
+            .linear_predictors(few, timings, signs)?
+            .filter(is_preferred)
+        {
             Some(linear) => self.grown(linear)?,
             None => Vec::new(),
         };
@@ -126,31 +136,62 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// They take the `held` timings if they would otherwise read the outputs off a controller's.
+    /// Any input may be in a loop that the signs miss, so it has a direct term only if that is clearly the plant's own.
+    fn linear_predictors(
+        &self,
+        few: Vec<Window<'a>>,
+        timings: &[Timing],
+        signs: &Signs,
+    ) -> Result<Option<Linear<'a>>> {
+        let mut looped = self.all_inputs();
+        let Some(causal) = self.linear(few, &self.held(timings, &looped), false)? else {
+            return Ok(None);
+        };
+        let race = self.race(&causal.windows, Stage::LINEAR);
+        let direct = echo::true_jumps(race, &causal.best, &signs.looped)?;
+        if direct.is_empty() {
+            return Ok(Some(causal));
+        }
+        // Spare states may have stood in for those, so the order is chosen again.
+        looped.retain(|input| !direct.contains(input));
+        let prompt = self.linear(causal.windows.clone(), &self.held(timings, &looped), false)?;
+        let is_better = |prompt: &Linear| displaces(&prompt.best, &causal.best);
+        Ok(prompt.filter(is_better).or(Some(causal)))
+    }
+
+    /// They lose each direct term that is an [`echo`], and the signs gain its loop.
     fn simulations(
         &self,
         few: Vec<Window<'a>>,
         timings: &[Timing],
-        held: &[Timing],
-        signs: &Signs,
+        signs: &mut Signs,
     ) -> Result<Vec<Fitted>> {
-        let Some(linear) = self.linear(few, timings, true)? else {
+        let Some(mut linear) = self.linear(few, timings, true)? else {
             return Ok(Vec::new());
         };
-        let (best, windows) = (&linear.best, &linear.windows);
-        // An echo that the signs miss gains more than by chance, but not decisively.
-        let is_faint_echo = |causal: &Fit| {
-            Problem::unbounded(windows).supports(best, causal)
-                && best.gain_on(causal) < policy::DECISIVE_GAIN
-        };
-        if echo::jumps_backwards(best, windows)
-            && (signs.has_feedback || echo::foretells_inputs(best, windows))
-            && let Some(causal) = self.linear(windows.clone(), held, true)?
-            && (signs.has_feedback || is_faint_echo(&causal.best))
-        {
-            return self.simulations_from(causal, held);
+        let mut timings = timings.to_vec();
+        // Once one input has lost its echo, another may show its own.
+        loop {
+            let (best, windows) = (&linear.best, &linear.windows);
+            let echoes = echo::suspects(best, windows, &signs.looped);
+            if echoes.is_empty() {
+                break;
+            }
+            let held = self.held(&timings, &[&best.trial.looped[..], &echoes].concat());
+            let Some(causal) = self.linear(windows.clone(), &held, true)? else {
+                break;
+            };
+            // An echo that the signs miss gains more than by chance, but not decisively.
+            let is_echo = echoes.iter().any(|input| signs.looped.contains(input))
+                || Problem::unbounded(windows).supports(best, &causal.best)
+                    && best.gain_on(&causal.best) < policy::DECISIVE_GAIN;
+            if !is_echo {
+                break;
+            }
+            signs.add_loops(&echoes);
+            (linear, timings) = (causal, held);
         }
-        self.simulations_from(linear, timings)
+        self.simulations_from(linear, &timings)
     }
 
     fn simulations_from(&self, linear: Linear<'a>, timings: &[Timing]) -> Result<Vec<Fitted>> {
@@ -365,7 +406,7 @@ impl<'a> Search<'a> {
             hold: self.holds[0],
             delays: (0..self.inputs.len()).map(delay).collect(),
             is_fixed: self.delays.is_some(),
-            is_strictly_causal: false,
+            looped: Vec::new(),
         }
     }
 

@@ -35,7 +35,7 @@ fn trial_with(outputs: usize, n: usize, hold: Hold, is_simulation: bool) -> Tria
             hold,
             delays: vec![Some(1.3), None],
             is_fixed: false,
-            is_strictly_causal: false,
+            looped: Vec::new(),
         },
         1,
     );
@@ -373,7 +373,7 @@ fn a_step_out_of_stability_is_bent_along_the_boundary() {
         hold: Hold::Zero,
         delays: Vec::new(),
         is_fixed: false,
-        is_strictly_causal: false,
+        looped: Vec::new(),
     };
     let trial = Trial::linear(
         1,

@@ -33,8 +33,8 @@ pub(crate) struct Trial {
     pub(crate) form: Form,
     /// Whether the outputs may depend on the inputs directly.
     pub(crate) has_direct_term: bool,
-    /// Whether the search keeps them from reading an input at the same sample, which a controller may have set from them.
-    pub(crate) is_strictly_causal: bool,
+    /// The inputs that they never read at the same sample, since a controller may have set those from them.
+    pub(crate) looped: Vec<usize>,
     pub(crate) hold: Hold,
     /// Of each input, in steps, unless it has none.
     pub(crate) delays: Vec<Option<f64>>,
@@ -93,8 +93,8 @@ impl Trial {
             },
             roles: Vec::new(),
             form: Form::Free,
-            has_direct_term: !timing.is_strictly_causal,
-            is_strictly_causal: timing.is_strictly_causal,
+            has_direct_term: timing.looped.len() < inputs,
+            looped: timing.looped.clone(),
             hold: timing.hold,
             delays: timing.delays.clone(),
             has_fixed_delays: timing.is_fixed,
@@ -150,7 +150,7 @@ impl Trial {
             hold: self.hold,
             delays: self.delays.clone(),
             is_fixed: self.has_fixed_delays,
-            is_strictly_causal: self.is_strictly_causal,
+            looped: self.looped.clone(),
         }
     }
 
@@ -159,7 +159,6 @@ impl Trial {
         Self {
             form: Form::Free,
             has_fixed_delays: false,
-            is_strictly_causal: false,
             starts: Vec::new(),
             ..self.clone()
         }
@@ -224,7 +223,9 @@ impl Trial {
             }
             None if row < n => feature >= first,
             None if self.form == Form::FreeAxis => feature == 0 || feature == n,
-            None => feature <= n || self.has_direct_term,
+            None => {
+                feature <= n || self.has_direct_term && !self.looped.contains(&(feature - n - 1))
+            }
         };
         let mut all = Vec::new();
         for row in usize::from(self.form != Form::Free)..network.weights.nrows() {
@@ -387,5 +388,5 @@ pub(super) struct Timing {
     /// Whether the user gave those.
     pub(super) is_fixed: bool,
     /// As for a [`Trial`].
-    pub(super) is_strictly_causal: bool,
+    pub(super) looped: Vec<usize>,
 }

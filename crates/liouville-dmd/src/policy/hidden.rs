@@ -329,6 +329,10 @@ pub(crate) const FEEDBACK_LAGS: usize = 8;
 pub(crate) const OWN_LAGS: usize = 3 * FEEDBACK_LAGS;
 /// Against a direct term that opposes the plant's gain, this many standard deviations of feedback suffice: the 1% level.
 pub(crate) const ECHO_EVIDENCE: f64 = 2.33;
+/// A predictor gets a direct term whose jumps are this share of its error. A smaller one adds under 1% to that.
+pub(crate) const LEAST_JUMP: f64 = 0.1;
+/// One that opposes the plant's gain must be this large, as an echo is only if the input is mostly noise that is fed back.
+pub(crate) const LEAST_BACKWARD_JUMP: f64 = 1.0;
 /// There is feedback if the noise explains this share of what is new in an input.
 pub(crate) const FEEDBACK_SHARE: f64 = 0.02;
 /// A simulation with less error than this leaves no room for a bias that matters.

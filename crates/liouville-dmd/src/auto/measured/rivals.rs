@@ -67,7 +67,7 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         // Like the hidden model, they must not read the output off a controller's next input.
         hold: settings
             .hold
-            .or(trial.is_strictly_causal.then_some(Hold::Zero)),
+            .or((!trial.looped.is_empty()).then_some(Hold::Zero)),
         observer: settings.observer.within(Stage::RIVALS),
         is_reviewed: false,
         error_to_beat: Some(error_to_beat(choice)),

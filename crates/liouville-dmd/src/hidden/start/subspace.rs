@@ -1,8 +1,6 @@
 //! Linear models of every order from one long autoregression: the state is what the past predicts of the future.
 //! Since it works on the predictor, feedback and unstable plants do not bias it.
 
-use std::ops::Range;
-
 use nalgebra::{Complex, DMatrix, DVector};
 use state_estimation::Window;
 
@@ -94,7 +92,7 @@ impl Subspace {
             return None;
         }
         let sums = gram(&now, width);
-        let (markov, _) = regress(&for_outputs(&sums, 1..first, timing), first + history)?;
+        let (markov, _) = regress(&for_outputs(&sums, 1, timing), first + history)?;
         let to_states = state_map(
             &markov.rows(first, history).transpose(),
             &sums,
@@ -143,10 +141,8 @@ impl Subspace {
             .collect();
         let sums = self.gram.select_rows(&order).select_columns(&order);
         let (coefficients, left) = regress(&sums, n + first)?;
-        let (to_outputs, left_of_outputs) = regress(
-            &for_outputs(&sums, n + 1..n + first, &self.timing),
-            n + first,
-        )?;
+        let (to_outputs, left_of_outputs) =
+            regress(&for_outputs(&sums, n + 1, &self.timing), n + first)?;
         let mut weights = coefficients.transpose();
         weights
             .rows_mut(n, self.outputs)
@@ -189,9 +185,9 @@ impl Subspace {
     }
 }
 
-/// The sums on which outputs are regressed. A strictly causal model's leave out the present inputs, which lie at `inputs`.
-fn for_outputs(sums: &DMatrix<f64>, inputs: Range<usize>, timing: &Timing) -> DMatrix<f64> {
-    let is_left_out = |i: usize| timing.is_strictly_causal && inputs.contains(&i);
+/// The sums on which outputs are regressed. They leave out the present value of a looped input. The first input's lies at `first`.
+fn for_outputs(sums: &DMatrix<f64>, first: usize, timing: &Timing) -> DMatrix<f64> {
+    let is_left_out = |i: usize| i >= first && timing.looped.contains(&(i - first));
     sums.map_with_location(|i, j, sum| {
         if i != j && (is_left_out(i) || is_left_out(j)) {
             0.0

@@ -75,7 +75,7 @@ impl Growth {
                 new.network.units[trial.roles.len()].activation = Activation::Corner;
             }
             Self::Gains(input) => {
-                let role = match trial.is_strictly_causal {
+                let role = match inputs(input).any(|input| trial.looped.contains(&input)) {
                     true => Role::Dynamics,
                     false => [Role::Dynamics, Role::Output, Role::Both][random.below(3)],
                 };

@@ -66,6 +66,9 @@ struct Input {
     /// In steps.
     delay: Option<f64>,
     bends: Vec<Bend>,
+    /// Whether it has no direct term even if the others do, as a controller may set it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_looped: bool,
 }
 
 #[derive(Serialize, Deserialize)]
