@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from itertools import count, islice
 from pathlib import Path
 
@@ -46,10 +47,16 @@ def glitches(seed: int) -> Logs:
     return Log(plant.train.u + added, plant.train.y), plant.train, plant.test
 
 
-def feedback(seed: int) -> Logs:
-    """A stable linear plant under a proportional controller, which feeds its sensor's noise back."""
+def feedback(seed: int, has_direct_input: bool = False) -> Logs:
+    """A stable linear plant under a proportional controller, which feeds its sensor's noise back.
+
+    It may have a further input, outside the loop, that reaches the sensor directly too.
+    """
     rng, rows = np.random.default_rng(seed), max(rows_of(seed), 500)
-    pace, inputs = 10 ** rng.uniform(-1.2, -0.4), 1 + int(rng.random() < 0.3)
+    pace, inputs = 10 ** rng.uniform(-1.2, -0.4), 1 + int(rng.random() < 0.3) + has_direct_input
+    d = np.zeros(inputs)
+    if has_direct_input:
+        d[-1] = rng.uniform(-0.8, 0.8)
     plant = random_modes(rng, int(rng.integers(1, 3)), inputs, 1, pace)
     powers = [np.linalg.matrix_power(plant.transition, k) for k in range(SUBSTEPS + 1)]
     a, b = powers[-1], np.sum(powers[:-1], axis=0) @ plant.drive
@@ -58,7 +65,7 @@ def feedback(seed: int) -> Logs:
     def run(c: Array, gain: float, noise: Array) -> Log:
         x, log = np.zeros(len(a)), Log(commands.copy(), noise.copy())
         for u, y in zip(log.u, log.y, strict=True):
-            y += c @ x
+            y += c @ x + d @ u
             u[0] -= gain * y[0]
             x = a @ x + b @ u
         return log
@@ -78,7 +85,11 @@ def feedback(seed: int) -> Logs:
     return part(run(c, gain, noise), train), part(run(c, 0, noise), train), part(run(c, 0, 0 * noise), test)
 
 
-KINDS: dict[str, Callable[[int], Logs]] = {"glitches": glitches, "feedback": feedback}
+KINDS: dict[str, Callable[[int], Logs]] = {
+    "glitches": glitches,
+    "feedback": feedback,
+    "feedback beside a direct input": partial(feedback, has_direct_input=True),
+}
 
 
 def main() -> None:

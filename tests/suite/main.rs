@@ -12,6 +12,7 @@ mod glitches;
 mod hidden;
 mod hidden_files;
 mod laws;
+mod loops;
 mod model;
 mod paper;
 mod plants;

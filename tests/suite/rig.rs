@@ -1,4 +1,4 @@
-//! A plant with one input and one sensor, whose truth is known.
+//! A plant with one sensor, whose truth is known.
 
 use liouville_dmd::{Auto, KernelFamily, Linearization, Model, Trajectory};
 use nalgebra::{Complex, ComplexField, DMatrix, DVector, dmatrix};
@@ -22,6 +22,8 @@ pub(crate) struct Rig {
     /// The standard deviation of a load that is not logged, and its correlation from one sample to the next.
     pub(crate) load: [f64; 2],
     pub(crate) noise: f64,
+    /// The direct term of a second input, if there is one. It adds to the load, and no controller sets it.
+    pub(crate) second_input: Option<f64>,
 }
 
 impl Rig {
@@ -33,6 +35,7 @@ impl Rig {
             controller: [0.0; 2],
             load: [0.0; 2],
             noise: 0.003,
+            second_input: None,
         }
     }
 
@@ -48,6 +51,7 @@ impl Rig {
         let mut random = Random::new(seed);
         let (mut x, mut level, mut load) = (DVector::zeros(n + 1), 0.0, 0.0);
         let (mut inputs, mut outputs) = (Vec::new(), Vec::<f64>::new());
+        let mut seconds = Vec::new();
         let mut unit = || random.uniform(-1.0, 1.0) * 3.0_f64.sqrt();
         for k in 0..samples {
             if unit() > 1.3 {
@@ -55,7 +59,13 @@ impl Rig {
             }
             let [size, memory] = self.load;
             load = memory * load + (1.0 - memory * memory).sqrt() * size * unit();
-            let y = (self.sensor)(x[0]) + self.noise * unit();
+            let mut second = seconds.last().copied().unwrap_or(0.0);
+            if self.second_input.is_some() && unit() > 1.3 {
+                second = unit();
+            }
+            seconds.push(second);
+            let jump = self.second_input.unwrap_or(0.0) * second;
+            let y = (self.sensor)(x[0]) + jump + self.noise * unit();
             inputs.push(
                 level
                     - self.controller[0] * y
@@ -63,15 +73,16 @@ impl Rig {
             );
             outputs.push(y);
             for step in k * FINE..(k + 1) * FINE {
-                x[n] = inputs[step.saturating_sub(self.delay) / FINE] + load;
+                x[n] = inputs[step.saturating_sub(self.delay) / FINE] + load + second;
                 x = &flow * x;
             }
         }
-        let row = |values| DMatrix::from_vec(1, samples, values);
+        inputs.extend(self.second_input.iter().flat_map(|_| &seconds));
+        let rows = |all: &[f64]| DMatrix::from_row_slice(all.len() / samples, samples, all);
         Trajectory::new(
             (0..samples).map(|k| k as f64).collect(),
-            row(outputs),
-            row(inputs),
+            rows(&outputs),
+            rows(&inputs),
         )
         .unwrap()
     }

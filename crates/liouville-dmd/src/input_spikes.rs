@@ -5,7 +5,7 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 
 use crate::policy::glitches as policy;
-use crate::signals::{median, quantile, signal, stretches};
+use crate::signals::{quantile, signal, stretches};
 
 /// Some samples in a row at which an input is far off its neighbours. It has neighbours on both sides.
 #[derive(Debug, PartialEq)]
@@ -60,7 +60,10 @@ impl Distances {
             let values = Vec::from_iter(signal(inputs, input));
             let mut distances = vec![0.0; values.len()];
             for (first, around) in values.windows(2 * REACH + 1).enumerate() {
-                distances[first + REACH] = (around[REACH] - median(around.to_vec())).abs();
+                let mut sorted = [0.0; 2 * REACH + 1];
+                sorted.copy_from_slice(around);
+                sorted.sort_unstable_by(f64::total_cmp);
+                distances[first + REACH] = (around[REACH] - sorted[REACH]).abs();
             }
             distances
         };

@@ -127,3 +127,52 @@ fn shares(windows: &[Window], signals: &[&DMatrix<f64>]) -> Vec<f64> {
     };
     (0..inputs).map(share).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use occupation::Trajectory;
+
+    use super::*;
+    use crate::least_squares::evidence::tests::white_noise;
+
+    /// Both tests of two inputs that wander. The second also answers the errors with this gain.
+    fn tested(gain: f64, seed: u64) -> (Vec<f64>, Vec<f64>) {
+        const SAMPLES: usize = 2000;
+        let mut noise = white_noise(seed);
+        let errors = DMatrix::from_fn(1, SAMPLES, |_, _| noise());
+        let mut levels = [0.0; 2];
+        let inputs = DMatrix::from_fn(2, SAMPLES, |input, k| {
+            levels[input] = 0.9 * levels[input] + noise();
+            levels[input] - [0.0, gain][input] * errors[k]
+        });
+        let times = (0..SAMPLES).map(|k| k as f64).collect();
+        let run = Trajectory::new(times, errors.clone(), inputs).unwrap();
+        let windows = [Window::whole(&run)];
+        let statistics = score_statistics(&windows, &[&errors]).unwrap();
+        (shares(&windows, &[&errors]), statistics)
+    }
+
+    #[test]
+    fn a_loop_shows_in_its_own_input_and_a_faint_one_only_in_the_score() {
+        let (shares, _) = tested(1.0, 1);
+        assert!(
+            shares[0] < policy::FEEDBACK_SHARE && shares[1] > 0.1,
+            "{shares:?}"
+        );
+        let (shares, statistics) = tested(0.12, 1);
+        assert!(shares[1] < policy::FEEDBACK_SHARE, "{shares:?}");
+        // The 1% point of χ² with one degree of freedom.
+        assert!(
+            statistics[0] < 6.63 && statistics[1] > 6.63,
+            "{statistics:?}"
+        );
+    }
+
+    #[test]
+    fn the_score_has_the_mean_of_chi_squared_in_open_loop() {
+        let all = (1..=20).flat_map(|seed| tested(0.0, seed).1);
+        let mean = all.sum::<f64>() / 40.0;
+        // Its standard error is 0.22.
+        assert!((mean - 1.0).abs() < 0.5, "{mean}");
+    }
+}

@@ -13,6 +13,7 @@ mod focus;
 mod folds;
 mod follow;
 mod hammerstein;
+mod innovations;
 mod integrators;
 mod jumps;
 mod latent;
@@ -36,7 +37,6 @@ mod spread;
 mod stability;
 mod start;
 mod step;
-mod surprise;
 mod symmetry;
 #[cfg(test)]
 mod tests;

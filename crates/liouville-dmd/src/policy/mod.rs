@@ -77,6 +77,9 @@ pub(crate) mod glitches {
     pub(crate) const OWN_EVIDENCE: f64 = 9.0;
     /// What those of an input must gain together. It is high, as a model's errors are not Gaussian.
     pub(crate) const JOINT_EVIDENCE: f64 = 25.0;
+    /// Spikes that get this share of their answer may be true, and cut short by an actuator. A wild one is seldom ten
+    /// times the actuator's range.
+    pub(crate) const PARTIAL_ANSWER: f64 = 0.1;
 }
 
 /// Missing measurements.

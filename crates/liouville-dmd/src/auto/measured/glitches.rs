@@ -12,7 +12,7 @@ use crate::policy::glitches as policy;
 use crate::signals::with_inputs;
 use crate::{Model, Result, Warning, WarningKind};
 
-/// The spikes of a log, by input and then in time.
+/// The spikes of a log, in order.
 pub(super) struct Spikes<'a> {
     runs: &'a [Trajectory],
     /// Of each input without them.
@@ -21,6 +21,7 @@ pub(super) struct Spikes<'a> {
 }
 
 /// Values to mend, by their source.
+#[derive(Default)]
 pub(super) struct Glitches {
     all: Vec<Glitch>,
     /// The inputs in which most wild spikes are glitches.
@@ -28,6 +29,7 @@ pub(super) struct Glitches {
 }
 
 /// One wrong value of an input. It is known by its time, as cleaning splits the runs.
+#[derive(Clone)]
 struct Glitch {
     /// The input whose spike it belongs to.
     source: usize,
@@ -45,11 +47,10 @@ impl<'a> Spikes<'a> {
             .inputs
             .iter()
             .map(|span| policy::LEAST_SIZE * span.scale);
-        let mut all = spikes(&inputs, &Vec::from_iter(least_sizes));
+        let all = spikes(&inputs, &Vec::from_iter(least_sizes));
         if all.is_empty() {
             return Ok(None);
         }
-        all.sort_by_key(|spike| spike.input);
         let ranges = input_ranges(&Glitches::of(runs, &all).mend_all(runs)?);
         let spikes = Self { runs, ranges, all };
         Ok(spikes
@@ -69,59 +70,104 @@ impl<'a> Spikes<'a> {
         Glitches::of(self.runs, &self.all)
     }
 
-    /// Those that the plant did not answer, if any, by a model that was fitted without them all, in these units.
-    pub(super) fn unanswered(&self, fitted: &Fitted, units: &Units) -> Result<Option<Glitches>> {
-        let (mut unanswered, mut faulty) = (Vec::new(), Vec::new());
-        for of_input in self.all.chunk_by(|a, b| a.input == b.input) {
-            let mut gains = Vec::new();
-            for of_run in of_input.chunk_by(|a, b| a.run == b.run) {
-                gains.extend(self.gains_of_mending(of_run, fitted, units)?);
-            }
-            let is_wild = Vec::from_iter(of_input.iter().map(|spike| self.is_wild(spike)));
+    /// Those that the plant did not answer, if any, by a model that was fitted without them all, in these units. If it
+    /// may have answered an input's in part, as through a saturating actuator, a set without that input's comes first.
+    pub(super) fn unanswered(&self, fitted: &Fitted, units: &Units) -> Result<Vec<Glitches>> {
+        let mut answers = Vec::new();
+        for of_run in self.all.chunk_by(|a, b| a.run == b.run) {
+            answers.extend(self.answers(of_run, fitted, units)?);
+        }
+        let (mut clear, mut all) = (Glitches::default(), Glitches::default());
+        for input in 0..self.ranges.len() {
+            let own = answers.iter().filter(|(spike, _)| spike.input == input);
+            let (spikes, answers): (Vec<&Spike>, Vec<Answer>) = own.copied().unzip();
+            let gains = Vec::from_iter(answers.iter().map(Answer::gain_of_mending));
+            let is_wild = Vec::from_iter(spikes.iter().map(|spike| self.is_wild(spike)));
             let places = places_to_mend(&gains, &is_wild);
+
+            let mut own = Glitches::of(self.runs, places.iter().map(|&place| spikes[place]));
             let wild = |place: &usize| is_wild[*place];
             if 2 * places.iter().copied().filter(wild).count()
                 > (0..gains.len()).filter(wild).count()
             {
-                faulty.push(of_input[0].input);
+                own.faulty.push(input);
             }
-            unanswered.extend(places.into_iter().map(|place| &of_input[place]));
+            if !may_be_partial(&Vec::from_iter(places.iter().map(|&place| answers[place]))) {
+                clear.add(&own);
+            }
+            all.add(&own);
         }
-        Ok((!unanswered.is_empty()).then(|| Glitches {
-            faulty,
-            ..Glitches::of(self.runs, unanswered)
-        }))
+        Ok(match all.all.len() {
+            0 => Vec::new(),
+            count if count == clear.all.len() => vec![all],
+            _ => vec![clear, all],
+        })
     }
 
-    /// The χ² that the model gains by the mending of each of some spikes, all of one input and one run. It is counted up
-    /// to the next one.
-    fn gains_of_mending(
+    /// The answers to the spikes of one run. Each is counted up to its input's next spike.
+    fn answers<'s>(
         &self,
-        spikes: &[Spike],
+        spikes: &'s [Spike],
         fitted: &Fitted,
         units: &Units,
-    ) -> Result<Vec<f64>> {
-        let Spike { run, input, .. } = spikes[0];
-        let surprises = |has_spikes: bool| -> Result<_> {
-            let is_mended = |one: &&Spike| one.run == run && !(has_spikes && one.input == input);
-            let mended =
-                Glitches::of(self.runs, self.all.iter().filter(is_mended)).mend(&self.runs[run])?;
-            Ok(fitted.surprises(&units.standardise(&mended)?))
+    ) -> Result<Vec<(&'s Spike, Answer)>> {
+        let run = &self.runs[spikes[0].run];
+        let innovations_without = |is_mended: &dyn Fn(&&Spike) -> bool| -> Result<_> {
+            let mended = Glitches::of(self.runs, spikes.iter().filter(is_mended)).mend(run)?;
+            Ok(fitted.innovations(&units.standardise(&mended)?))
         };
-        let Some((logged, mended)) = surprises(true)?.zip(surprises(false)?) else {
-            return Ok(vec![0.0; spikes.len()]);
+        let Some(mended) = innovations_without(&|_| true)? else {
+            return Ok(Vec::new());
         };
-        let onset = |place: usize| match spikes.get(place) {
-            Some(spike) => (spike.samples.start + fitted.trial.lag(input)).min(logged.len()),
-            None => logged.len(),
-        };
-        let gain = |place| {
-            (onset(place)..onset(place + 1))
-                .map(|k| logged[k] - mended[k])
-                .sum()
-        };
-        Ok((0..spikes.len()).map(gain).collect())
+        let mut answers = Vec::new();
+        for input in 0..run.input_count() {
+            let own = Vec::from_iter(spikes.iter().filter(|spike| spike.input == input));
+            if own.is_empty() {
+                continue;
+            }
+            let Some(logged) = innovations_without(&|spike| spike.input != input)? else {
+                continue;
+            };
+            let onset = |place: usize| match own.get(place) {
+                Some(spike) => (spike.samples.start + fitted.trial.lag(input)).min(run.samples()),
+                None => run.samples(),
+            };
+            for (place, &spike) in own.iter().enumerate() {
+                let samples = onset(place)..onset(place + 1);
+                let seen = mended.columns_range(samples.clone());
+                let expected = seen - logged.columns_range(samples);
+                let answer = Answer {
+                    expected: expected.norm_squared(),
+                    overlap: expected.dot(&seen),
+                };
+                answers.push((spike, answer));
+            }
+        }
+        Ok(answers)
     }
+}
+
+/// A model's response r to a spike, beside its errors e without that. Both are whitened.
+#[derive(Clone, Copy)]
+struct Answer {
+    /// rᵀr.
+    expected: f64,
+    /// rᵀe, which is the same if the spike is true, and near zero if it is a glitch.
+    overlap: f64,
+}
+
+impl Answer {
+    /// In χ².
+    fn gain_of_mending(&self) -> f64 {
+        self.expected - 2.0 * self.overlap
+    }
+}
+
+/// Whether the plant may have given a visible share of the responses together, within a standard error.
+fn may_be_partial(answers: &[Answer]) -> bool {
+    let expected: f64 = answers.iter().map(|answer| answer.expected).sum();
+    let overlap: f64 = answers.iter().map(|answer| answer.overlap).sum();
+    overlap + expected.sqrt() > policy::PARTIAL_ANSWER * expected
 }
 
 impl Glitches {
@@ -144,6 +190,11 @@ impl Glitches {
         }
     }
 
+    fn add(&mut self, more: &Self) {
+        self.all.extend_from_slice(&more.all);
+        self.faulty.extend(&more.faulty);
+    }
+
     /// The runs without them, whether those are cleaned or as logged.
     pub(super) fn mend_all(&self, runs: &[Trajectory]) -> Result<Vec<Trajectory>> {
         runs.iter().map(|run| self.mend(run)).collect()
@@ -162,7 +213,7 @@ impl Glitches {
     }
 
     /// A model that was fitted without them, with a record of that.
-    pub(super) fn noted_in(self, mut model: Model) -> Model {
+    pub(super) fn noted_in(&self, mut model: Model) -> Model {
         for own in self.all.chunk_by(|a, b| a.source == b.source) {
             let name = &model.columns.inputs()[own[0].source];
             let message = format!(
@@ -174,7 +225,7 @@ impl Glitches {
             let warning = Warning::new(WarningKind::DroppedData, Some(name), message);
             model.summary.warnings.push(warning);
         }
-        model.faulty_inputs = self.faulty;
+        model.faulty_inputs.clone_from(&self.faulty);
         model
     }
 }

@@ -24,57 +24,57 @@ use crate::{
 
 pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     check_settings(settings)?;
-    let logged = Attempt::new(settings, runs)?;
-    let Some(glitches) = suspects(settings, &logged)? else {
-        return best_model(settings, logged);
-    };
-    let runs = glitches.mend_all(runs)?;
-    let mended = Attempt::new(settings, &runs)?;
-    // A true pulse goes unanswered too where an actuator saturates, but then a curve explains it better.
-    if mended.error() >= logged.error() {
-        return best_model(settings, logged);
+    let logged = Log::new(settings, runs)?;
+    let suspects = suspects(settings, &logged)?;
+    let mended = (suspects.iter())
+        .map(|glitches| glitches.mend_all(runs))
+        .collect::<Result<Vec<_>>>()?;
+    let mut attempts = Vec::new();
+    for (glitches, runs) in suspects.iter().zip(&mended) {
+        let log = Log::new(settings, runs)?;
+        attempts.push((log.choose(settings)?, log, glitches));
     }
-    Ok(glitches.noted_in(best_model(settings, mended)?))
+    match (attempts.into_iter()).min_by(|a, b| a.0.error().total_cmp(&b.0.error())) {
+        Some((choice, log, glitches)) => Ok(glitches.noted_in(best_model(settings, &log, choice)?)),
+        None => best_model(settings, &logged, logged.choose(settings)?),
+    }
 }
 
-/// Clean runs, their units, and their best model with hidden states.
-struct Attempt<'a> {
+/// Clean runs and their units.
+struct Log<'a> {
     cleaned: Cleaned<'a>,
     units: Units,
-    choice: Choice,
 }
 
-impl<'a> Attempt<'a> {
+impl<'a> Log<'a> {
     fn new(settings: &Auto, runs: &'a [Trajectory]) -> Result<Self> {
         let cleaned = prepare::clean(settings, runs)?;
         let units = Units::of(&cleaned.data.runs)?;
-        let choice = choose(settings, &cleaned, &units, &units)?;
-        Ok(Self {
-            cleaned,
-            units,
-            choice,
-        })
+        Ok(Self { cleaned, units })
     }
 
-    fn error(&self) -> f64 {
-        geometric_mean(&self.choice.held_back.nrmse)
+    fn choose(&self, settings: &Auto) -> Result<Choice> {
+        choose(settings, &self.cleaned, &self.units, &self.units)
     }
 }
 
-/// The spikes of the inputs that a linear model does better without, if any.
-fn suspects(settings: &Auto, logged: &Attempt) -> Result<Option<Glitches>> {
+/// Each set of the inputs' spikes that may be the glitches, by a linear model.
+fn suspects(settings: &Auto, logged: &Log) -> Result<Vec<Glitches>> {
     let Some(spikes) = Spikes::of(&logged.cleaned.data.runs, &logged.units)? else {
-        return Ok(None);
+        return Ok(Vec::new());
     };
     // A model that has seen glitches has bent to absorb them, so it cannot be asked.
     let runs = spikes.all().mend_all(logged.cleaned.data.logged)?;
-    let smooth = Attempt::new(&settings.clone().kernel_family(KernelFamily::Linear), &runs)?;
-    spikes.unanswered(&smooth.choice.fitted, &smooth.units)
+    let smooth = Log::new(settings, &runs)?;
+    let linear = settings.clone().kernel_family(KernelFamily::Linear);
+    match search(&linear, &smooth.cleaned, &smooth.units)?.0.first() {
+        Some((_, fitted)) => spikes.unanswered(fitted, &smooth.units),
+        None => Ok(Vec::new()),
+    }
 }
 
-/// The attempt's model, unless a logarithmic scale or measured coordinates do better.
-fn best_model(settings: &Auto, attempt: Attempt) -> Result<Model> {
-    let (cleaned, units, mut choice) = (&attempt.cleaned, &attempt.units, attempt.choice);
+/// The chosen model, unless a logarithmic scale or measured coordinates do better.
+fn best_model(settings: &Auto, Log { cleaned, units }: &Log, mut choice: Choice) -> Result<Model> {
     let data = &cleaned.data.runs;
     let judge = Judge::new(data, units, choice.model.warmup());
 
@@ -134,6 +134,12 @@ struct Choice {
     /// Whether the rate of one does.
     has_kink: bool,
     has_feedback: bool,
+}
+
+impl Choice {
+    fn error(&self) -> f64 {
+        geometric_mean(&self.held_back.nrmse)
+    }
 }
 
 /// The linear model and any better one, of the signals in these units, and whether there seems to be feedback.

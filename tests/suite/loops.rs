@@ -1,0 +1,117 @@
+//! Fits to sensor readings under feedback or disturbances, which must not bias them.
+
+use liouville_dmd::{Model, Trajectory};
+use nalgebra::dmatrix;
+
+use crate::rig::{Rig, at_rest, linear};
+
+#[test]
+fn feedback_instability_integration_and_drift_do_not_bias_it() {
+    let axis = dmatrix![0.0, 1.0, 0.0; 0.0, -0.1, 0.01];
+    let pendulum = dmatrix![0.0, 1.0, 0.0; 0.01, -0.02, 0.01];
+    for (name, rig) in [
+        (
+            "feedback",
+            Rig {
+                controller: [3.0, 0.0],
+                load: [1.0, 0.9],
+                ..Rig::two_lags()
+            },
+        ),
+        (
+            "unstable",
+            Rig {
+                controller: [4.0, 25.0],
+                load: [0.3, 0.9],
+                ..Rig::new(pendulum)
+            },
+        ),
+        (
+            "integrator",
+            Rig {
+                controller: [0.5, 0.0],
+                load: [0.3, 0.9],
+                ..Rig::new(axis)
+            },
+        ),
+        (
+            "drift",
+            Rig {
+                load: [0.5, 0.998],
+                ..Rig::two_lags()
+            },
+        ),
+    ] {
+        let model = linear().fit(&[rig.record(20_000, 3)]).unwrap();
+        // Under the heavy load of the first, the error scatters about zero by 0.08 from seed to seed.
+        let bound = if name == "feedback" { 0.25 } else { 0.1 };
+        assert!(
+            rig.miss(&model) < bound,
+            "{name}: {}\n{model}",
+            rig.miss(&model)
+        );
+    }
+}
+
+#[test]
+fn sensor_noise_that_a_controller_feeds_back_is_not_taken_for_a_direct_term() {
+    let rig = Rig {
+        controller: [3.0, 0.0],
+        noise: 0.1,
+        ..Rig::two_lags()
+    };
+    let model = linear().fit(&[rig.record(4000, 1)]).unwrap();
+    assert_eq!(at_rest(&model).d()[0], 0.0, "{model}");
+    assert!(rig.miss(&model) < 0.1, "{}\n{model}", rig.miss(&model));
+}
+
+#[test]
+fn a_true_jump_against_the_response_stays_in_open_loop() {
+    let run = Rig {
+        noise: 0.1,
+        ..Rig::two_lags()
+    }
+    .record(4000, 1);
+    let outputs = run.states() - 0.3 * run.inputs();
+    let run = Trajectory::new(run.times().to_vec(), outputs, run.inputs().clone()).unwrap();
+    let model = linear().fit(&[run]).unwrap();
+    assert!((at_rest(&model).d()[0] + 0.3).abs() < 0.03, "{model}");
+}
+
+/// The model of a rig with a second input, which must have that one's direct term alone and the true response to the first.
+fn check_direct_terms(rig: &Rig) -> Model {
+    let model = linear().fit(&[rig.record(4000, 1)]).unwrap();
+    let (d, truth) = (at_rest(&model).d().clone(), rig.second_input.unwrap());
+    assert!(d[0] == 0.0 && (d[1] - truth).abs() < 0.02, "{d}{model}");
+    assert!(rig.miss(&model) < 0.1, "{}\n{model}", rig.miss(&model));
+    model
+}
+
+#[test]
+fn only_the_input_in_the_loop_loses_its_direct_term_and_a_saved_model_knows_which() {
+    for direct in [0.5, -0.3] {
+        let model = check_direct_terms(&Rig {
+            controller: [3.0, 0.0],
+            noise: 0.1,
+            second_input: Some(direct),
+            ..Rig::two_lags()
+        });
+        let text = model.to_json().unwrap();
+        assert_eq!(text.matches(r#""is_looped":true"#).count(), 1);
+        assert_eq!(Model::from_json(&text).unwrap().to_json().unwrap(), text);
+    }
+}
+
+#[test]
+fn a_predictor_keeps_a_true_direct_term() {
+    for (gain, direct) in [(0.0, 0.1), (0.0, -0.1), (1.0, 0.1)] {
+        let model = check_direct_terms(&Rig {
+            controller: [gain, 0.0],
+            load: [0.4, 0.9],
+            noise: 0.01,
+            second_input: Some(direct),
+            ..Rig::two_lags()
+        });
+        assert!(model.to_string().contains("prediction errors"), "{model}");
+    }
+}
