@@ -1,7 +1,8 @@
 //! Fits to sensor readings under feedback or disturbances, which must not bias them.
 
 use liouville_dmd::{Model, Trajectory};
-use nalgebra::dmatrix;
+use nalgebra::{DMatrix, dmatrix};
+use scldmd_demo::systems::Random;
 
 use crate::rig::{Rig, at_rest, linear};
 
@@ -63,6 +64,26 @@ fn sensor_noise_that_a_controller_feeds_back_is_not_taken_for_a_direct_term() {
     let model = linear().fit(&[rig.record(4000, 1)]).unwrap();
     assert_eq!(at_rest(&model).d()[0], 0.0, "{model}");
     assert!(rig.miss(&model) < 0.1, "{}\n{model}", rig.miss(&model));
+}
+
+#[test]
+fn a_loop_under_a_white_dither_does_not_bias_it() {
+    const SAMPLES: usize = 3000;
+    let (mut random, mut x) = (Random::new(1), 0.0);
+    let (mut inputs, mut outputs) = (DMatrix::zeros(1, SAMPLES), DMatrix::zeros(1, SAMPLES));
+    let kept = (-0.1_f64).exp();
+    for k in 0..SAMPLES {
+        outputs[k] = x + random.uniform(-0.1, 0.1);
+        inputs[k] = random.uniform(-1.0, 1.0) - 5.0 * outputs[k];
+        x = kept * x + (1.0 - kept) * inputs[k];
+    }
+    let run = Trajectory::new((0..SAMPLES).map(|k| k as f64).collect(), outputs, inputs).unwrap();
+    let model = linear().fit(&[run]).unwrap();
+    let miss = Rig::new(dmatrix![-0.1, 0.1]).miss(&model);
+    assert!(
+        at_rest(&model).d()[0] == 0.0 && miss < 0.1,
+        "{miss}\n{model}"
+    );
 }
 
 #[test]

@@ -16,8 +16,7 @@ use super::{feedback, linear};
 use crate::Result;
 use crate::policy::hidden as policy;
 
-/// What a low-order predictor shows of the plant and the experiment.
-#[derive(Default)]
+/// What the log and a low-order predictor show of the plant and the experiment.
 pub(super) struct Signs {
     is_unstable: bool,
     /// The inputs that a controller seems to set.
@@ -27,15 +26,23 @@ pub(super) struct Signs {
 impl Signs {
     pub(super) fn of(race: Race, timings: &[Timing]) -> Result<Self> {
         let windows = race.problem.windows;
-        if !feedback::is_possible(windows) {
-            return Ok(Self::default());
+        let mut signs = Self {
+            is_unstable: false,
+            looped: feedback::prompt_loops(windows),
+        };
+        if !signs.has_feedback() && !feedback::is_possible(windows) {
+            return Ok(signs);
         }
         let orders = linear::orders(race, timings, false, Some(policy::ORDERS_FOR_ALL_TIMINGS))?;
-        let signs = |predictor: &Fit| Self {
-            is_unstable: is_unstable(predictor, windows),
-            looped: feedback::plain_loops(predictor, windows),
-        };
-        Ok(linear::best(&orders.fits).map(signs).unwrap_or_default())
+        if let Some(predictor) = linear::best(&orders.fits) {
+            signs.is_unstable = is_unstable(predictor, windows);
+            signs
+                .looped
+                .extend(feedback::foretold_inputs(predictor, windows));
+            signs.looped.sort_unstable();
+            signs.looped.dedup();
+        }
+        Ok(signs)
     }
 
     /// A linear predictor of a nonlinear plant can look unstable, but only feedback keeps an unstable plant in range.
@@ -45,13 +52,6 @@ impl Signs {
 
     pub(super) fn has_feedback(&self) -> bool {
         !self.looped.is_empty()
-    }
-
-    /// Takes note of some more inputs that a controller sets.
-    pub(super) fn add_loops(&mut self, inputs: &[usize]) {
-        self.looped.extend(inputs);
-        self.looped.sort_unstable();
-        self.looped.dedup();
     }
 
     /// Whether a simulation leaves too little unexplained to be biased, or only white noise, which is all that a predictor would leave.

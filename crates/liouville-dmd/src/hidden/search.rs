@@ -78,9 +78,9 @@ impl<'a> Search<'a> {
         };
         let few = self.few_windows(lead_of(&timings));
         let held = self.held(&timings, &self.all_inputs());
-        let mut signs = Signs::of(self.race(&few, Stage::LINEAR), &held)?;
+        let signs = Signs::of(self.race(&few, Stage::LINEAR), &held)?;
         Ok(Found {
-            models: self.models(few, &timings, &mut signs)?,
+            models: self.models(few, &timings, &signs)?,
             has_feedback: signs.has_feedback(),
         })
     }
@@ -109,7 +109,7 @@ impl<'a> Search<'a> {
         &self,
         few: Vec<Window<'a>>,
         timings: &[Timing],
-        signs: &mut Signs,
+        signs: &Signs,
     ) -> Result<Vec<Fitted>> {
         let simulations = match signs.rule_out_simulation() {
             true => Vec::new(),
@@ -159,39 +159,23 @@ impl<'a> Search<'a> {
         Ok(prompt.filter(is_better).or(Some(causal)))
     }
 
-    /// They lose each direct term that is an [`echo`], and the signs gain its loop.
+    /// The looped inputs lose their direct terms if one is an [`echo`].
     fn simulations(
         &self,
         few: Vec<Window<'a>>,
         timings: &[Timing],
-        signs: &mut Signs,
+        signs: &Signs,
     ) -> Result<Vec<Fitted>> {
-        let Some(mut linear) = self.linear(few, timings, true)? else {
+        let Some(linear) = self.linear(few, timings, true)? else {
             return Ok(Vec::new());
         };
-        let mut timings = timings.to_vec();
-        // Once one input has lost its echo, another may show its own.
-        loop {
-            let (best, windows) = (&linear.best, &linear.windows);
-            let echoes = echo::suspects(best, windows, &signs.looped);
-            if echoes.is_empty() {
-                break;
-            }
-            let held = self.held(&timings, &[&best.trial.looped[..], &echoes].concat());
-            let Some(causal) = self.linear(windows.clone(), &held, true)? else {
-                break;
-            };
-            // An echo that the signs miss gains more than by chance, but not decisively.
-            let is_echo = echoes.iter().any(|input| signs.looped.contains(input))
-                || Problem::unbounded(windows).supports(best, &causal.best)
-                    && best.gain_on(&causal.best) < policy::DECISIVE_GAIN;
-            if !is_echo {
-                break;
-            }
-            signs.add_loops(&echoes);
-            (linear, timings) = (causal, held);
+        let held = self.held(timings, &signs.looped);
+        if echo::has_echo(&linear.best, &linear.windows, &signs.looped)
+            && let Some(causal) = self.linear(linear.windows.clone(), &held, true)?
+        {
+            return self.simulations_from(causal, &held);
         }
-        self.simulations_from(linear, &timings)
+        self.simulations_from(linear, timings)
     }
 
     fn simulations_from(&self, linear: Linear<'a>, timings: &[Timing]) -> Result<Vec<Fitted>> {

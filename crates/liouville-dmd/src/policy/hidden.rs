@@ -327,8 +327,14 @@ pub(crate) const UNSTABLE_GROWTH: f64 = 7.0;
 pub(crate) const FEEDBACK_LAGS: usize = 8;
 /// An error holds an input's distant past too, which must not pass for feedback. So this many of its own are allowed for.
 pub(crate) const OWN_LAGS: usize = 3 * FEEDBACK_LAGS;
-/// Against a direct term that opposes the plant's gain, this many standard deviations of feedback suffice: the 1% level.
-pub(crate) const ECHO_EVIDENCE: f64 = 2.33;
+/// An output is forecast from at most this many samples of each signal: one for each of the most states.
+pub(crate) const FORECAST_LAGS: usize = 16;
+/// A control law has at most this order, which holds a PID controller with its filters.
+pub(crate) const CONTROLLER_LAGS: usize = 4;
+/// The χ² that each of its two tests must gain: about the 2.5% level, beyond the price of its terms.
+pub(crate) const CONTROLLER_EVIDENCE: f64 = 5.0;
+/// Below this error, regressions on sums of products differ only by rounding and their ridge.
+pub(crate) const EXACT_FORECAST: f64 = 1e-4;
 /// A predictor gets a direct term whose jumps are this share of its error. A smaller one adds under 1% to that.
 pub(crate) const LEAST_JUMP: f64 = 0.1;
 /// One that opposes the plant's gain must be this large, as an echo is only if the input is mostly noise that is fed back.

@@ -1,5 +1,10 @@
 //! Tests of whether a controller sets an input: the outputs then help to predict it beyond the inputs' own past.
 
+mod controller;
+
+use std::ops::RangeInclusive;
+
+pub(super) use controller::prompt_loops;
 use nalgebra::{DMatrix, DVector};
 use state_estimation::Window;
 
@@ -15,24 +20,11 @@ pub(super) fn is_possible(windows: &[Window]) -> bool {
     shares.into_iter().any(|share| share > 0.0)
 }
 
-/// The inputs that a predictor's errors clearly foretell.
-pub(super) fn plain_loops(predictor: &Fit, windows: &[Window]) -> Vec<usize> {
-    let shares = shares(windows, &errors(predictor));
+/// The inputs that a predictor's errors foretell.
+pub(super) fn foretold_inputs(predictor: &Fit, windows: &[Window]) -> Vec<usize> {
+    let errors = Vec::from_iter(predictor.paths.iter().map(|path| &path.errors));
+    let shares = shares(windows, &errors);
     Vec::from_iter((0..shares.len()).filter(|&input| shares[input] > policy::FEEDBACK_SHARE))
-}
-
-/// The inputs of whose next value a fit's errors tell anything at all. This shows weaker feedback, but a sweep can pass it too.
-pub(super) fn faint_loops(fit: &Fit, windows: &[Window]) -> Vec<usize> {
-    let outputs = fit.trial.network.outputs() as f64;
-    // Wilson and Hilferty's quantile of χ².
-    let variance = 2.0 / (9.0 * outputs);
-    let bar = outputs * (1.0 - variance + policy::ECHO_EVIDENCE * variance.sqrt()).powi(3);
-    let statistics = score_statistics(windows, &errors(fit)).unwrap_or_default();
-    Vec::from_iter((0..statistics.len()).filter(|&input| statistics[input] > bar))
-}
-
-fn errors(fit: &Fit) -> Vec<&DMatrix<f64>> {
-    fit.paths.iter().map(|path| &path.errors).collect()
 }
 
 /// The entries of a row that hold 1 and the inputs' past.
@@ -40,49 +32,34 @@ fn own_past(inputs: usize) -> usize {
     1 + policy::OWN_LAGS * inputs
 }
 
-/// The rows [1, the inputs' past, so many `lags` of some signals, the inputs], and their width. Each window has its signals.
-fn rows(windows: &[Window], signals: &[&DMatrix<f64>], lags: usize) -> (Vec<f64>, usize) {
+/// The rows [1, the inputs' past, these `lags` of some signals, the inputs], and their width. Each window has its signals.
+fn rows(
+    windows: &[Window],
+    signals: &[&DMatrix<f64>],
+    lags: RangeInclusive<usize>,
+) -> (Vec<f64>, usize) {
     let mut rows = Vec::new();
     for (window, signal) in windows.iter().zip(signals) {
         let input = |k: usize| window.run().input(window.samples().start + k);
         for k in policy::OWN_LAGS..window.len() {
             rows.push(1.0);
             (1..=policy::OWN_LAGS).for_each(|lag| rows.extend_from_slice(input(k - lag)));
-            (1..=lags).for_each(|lag| rows.extend(signal.column(k - lag).iter()));
+            lags.clone()
+                .for_each(|lag| rows.extend(signal.column(k - lag).iter()));
             rows.extend_from_slice(input(k));
         }
     }
     let inputs = windows[0].run().input_count();
-    (rows, own_past(inputs) + lags * signals[0].nrows() + inputs)
-}
-
-/// One for each input. In open loop it is χ², with a degree of freedom for each output, even if the input leaps.
-fn score_statistics(windows: &[Window], errors: &[&DMatrix<f64>]) -> Option<Vec<f64>> {
-    let (inputs, outputs) = (windows[0].run().input_count(), errors[0].nrows());
-    let (rows, width) = rows(windows, errors, 1);
-    let past = own_past(inputs);
-    let (coefficients, _) = regress(&gram(&rows, width), past)?;
-    let rows = DMatrix::from_vec(width, rows.len() / width, rows);
-    let new = rows.rows_range(past..) - coefficients.tr_mul(&rows.rows(0, past));
-
-    // It is what a regression of 1 on the products of the new parts explains.
-    let statistic = |input: usize| {
-        let mut products = Vec::new();
-        for sample in new.column_iter() {
-            let (errors, inputs) = sample.as_slice().split_at(outputs);
-            products.extend(errors.iter().map(|error| error * inputs[input]));
-            products.push(1.0);
-        }
-        let left = regress(&gram(&products, outputs + 1), outputs);
-        left.map_or(0.0, |(_, left)| new.ncols() as f64 - left[0])
-    };
-    Some((0..inputs).map(statistic).collect())
+    (
+        rows,
+        own_past(inputs) + lags.count() * signals[0].nrows() + inputs,
+    )
 }
 
 /// The share of what is new in each input that the past of some signals explains.
 fn shares(windows: &[Window], signals: &[&DMatrix<f64>]) -> Vec<f64> {
     let inputs = windows[0].run().input_count();
-    let (rows, width) = rows(windows, signals, policy::FEEDBACK_LAGS);
+    let (rows, width) = rows(windows, signals, 1..=policy::FEEDBACK_LAGS);
     let count = width - inputs;
     // A controller reacts in the same way all the time, so what the other folds show must hold in most folds.
     // Errors of the model that happen to foretell a sweep or a pulse do not pass that test.
@@ -135,44 +112,23 @@ mod tests {
     use super::*;
     use crate::least_squares::evidence::tests::white_noise;
 
-    /// Both tests of two inputs that wander. The second also answers the errors with this gain.
-    fn tested(gain: f64, seed: u64) -> (Vec<f64>, Vec<f64>) {
+    #[test]
+    fn a_loop_shows_only_in_its_own_input() {
         const SAMPLES: usize = 2000;
-        let mut noise = white_noise(seed);
+        let mut noise = white_noise(1);
         let errors = DMatrix::from_fn(1, SAMPLES, |_, _| noise());
+        // Both wander, and the second answers the errors.
         let mut levels = [0.0; 2];
         let inputs = DMatrix::from_fn(2, SAMPLES, |input, k| {
             levels[input] = 0.9 * levels[input] + noise();
-            levels[input] - [0.0, gain][input] * errors[k]
+            levels[input] - [0.0, 1.0][input] * errors[k]
         });
         let times = (0..SAMPLES).map(|k| k as f64).collect();
         let run = Trajectory::new(times, errors.clone(), inputs).unwrap();
-        let windows = [Window::whole(&run)];
-        let statistics = score_statistics(&windows, &[&errors]).unwrap();
-        (shares(&windows, &[&errors]), statistics)
-    }
-
-    #[test]
-    fn a_loop_shows_in_its_own_input_and_a_faint_one_only_in_the_score() {
-        let (shares, _) = tested(1.0, 1);
+        let shares = shares(&[Window::whole(&run)], &[&errors]);
         assert!(
             shares[0] < policy::FEEDBACK_SHARE && shares[1] > 0.1,
             "{shares:?}"
         );
-        let (shares, statistics) = tested(0.12, 1);
-        assert!(shares[1] < policy::FEEDBACK_SHARE, "{shares:?}");
-        // The 1% point of χ² with one degree of freedom.
-        assert!(
-            statistics[0] < 6.63 && statistics[1] > 6.63,
-            "{statistics:?}"
-        );
-    }
-
-    #[test]
-    fn the_score_has_the_mean_of_chi_squared_in_open_loop() {
-        let all = (1..=20).flat_map(|seed| tested(0.0, seed).1);
-        let mean = all.sum::<f64>() / 40.0;
-        // Its standard error is 0.22.
-        assert!((mean - 1.0).abs() < 0.5, "{mean}");
     }
 }
