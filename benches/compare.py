@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import sindy
-from product import Product, Refused, parse_options
+from product import Product, Refused, parse_options, row
 from systems import Array, Field, Runs, arm, duffing, duffing_runs, grid, lorenz, record, saturating, sines
 from tuning import Tuned, tune_baseline
 
@@ -77,10 +77,6 @@ def errors(case: Case, field: Field) -> list[str]:
     truth, learned = case.truth(case.points), field(case.points)
     parts = zip(np.split(truth, [1], axis=2), np.split(learned, [1], axis=2), strict=True)
     return [f"{np.linalg.norm(b - a) / np.linalg.norm(a):.1e}" if a.size else "-" for a, b in parts]
-
-
-def row(*cells: str) -> None:
-    print("| " + " | ".join(cells) + " |", flush=True)
 
 
 def main() -> None:

@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from compare import row
-from product import parse_options
+from product import parse_options, row
 
 ROWS = (10_000, 100_000, 1_000_000)
 

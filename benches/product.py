@@ -33,6 +33,11 @@ def names(prefix: str, count: int) -> list[str]:
     return [f"{prefix}{i + 1}" for i in range(count)]
 
 
+def row(*cells: str) -> None:
+    """Prints a row of a Markdown table."""
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
 class Refused(Exception):
     """The binary exited with an error."""
 

@@ -18,8 +18,7 @@ from pathlib import Path
 import numpy as np
 from scipy.io import loadmat
 
-from compare import row
-from product import Product, Refused, parse_options
+from product import Product, Refused, parse_options, row
 from systems import Array
 
 Log = tuple[Array, Array]

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 import sindy
-from compare import duffing_case, lorenz_case, row
-from product import Product, Refused, parse_options
+from compare import duffing_case, lorenz_case
+from product import Product, Refused, parse_options, row
 from systems import Array, Field, Runs, duffing, lorenz, record, sines
 
 NOISE_LEVELS = 0.01 * 2 ** np.arange(2, 9.0)
