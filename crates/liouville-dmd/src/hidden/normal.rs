@@ -59,14 +59,15 @@ impl Normal {
         });
         let items: Vec<_> = windows.iter().zip(paths).zip(offsets).collect();
         let size = parameters.len() + 1;
-        let symmetry = Symmetry::new(trial, parameters, total / (windows.len() + folds - 1));
+        let rows = total * weights.outputs.len();
+        let symmetry = Symmetry::new(trial, parameters, rows / (windows.len() + folds - 1));
         let packing = Packing::new(trial, &symmetry.computed);
         let summing = Summing {
             trial,
             symmetry: &symmetry,
             packing: &packing,
             weights,
-            keeps_rows: folds == 1 && total * weights.outputs.len() * packing.width() <= MOST_KEPT,
+            keeps_rows: folds == 1 && rows * packing.width() <= MOST_KEPT,
         };
         let share = |items: &[((&Window, &Path), usize)]| {
             let mut sums = vec![DMatrix::zeros(size, size); folds];

@@ -12,8 +12,8 @@ use crate::linalg::{product, view};
 /// A relation that moves the weights by less than this share of the largest one is not used, as it would cost digits.
 const LEAST_PIVOT: f64 = 0.01;
 
-/// Using a relation on one Gram matrix costs about as much as computing its column for so many samples.
-const SAMPLES_PER_RELATION: usize = 10;
+/// Using a relation on one Gram matrix costs about as much as computing its column for so many rows.
+const ROWS_PER_RELATION: usize = 10;
 
 pub(super) struct Symmetry {
     /// The parameters whose columns must be computed.
@@ -27,15 +27,14 @@ pub(super) struct Symmetry {
 }
 
 impl Symmetry {
-    /// The relations that are worth using, if each Gram matrix sums so many samples.
-    pub(super) fn new(trial: &Trial, parameters: &[Parameter], samples: usize) -> Self {
+    /// The relations that are worth using, if each Gram matrix sums so many rows.
+    pub(super) fn new(trial: &Trial, parameters: &[Parameter], rows: usize) -> Self {
         let (n, count) = (trial.n(), parameters.len());
-        let is_moved =
-            |one: &&Parameter| !matches!(one, Parameter::Bend { .. } | Parameter::Delay { .. });
+        let is_moved = |one: &&Parameter| has_part(trial, **one);
         let is_complete = trial.form != Form::FreeAxis
             && parameters.iter().filter(is_moved).count()
                 == trial.parameters().iter().filter(is_moved).count();
-        let is_worth_it = samples >= SAMPLES_PER_RELATION * n * (n + 1);
+        let is_worth_it = rows >= ROWS_PER_RELATION * n * (n + 1);
         // An exact integral must stay as it is.
         let keeps_form = |kind: &usize| trial.form == Form::Free || !kind.is_multiple_of(n);
         let kinds: Vec<usize> = match is_complete && is_worth_it {
@@ -131,6 +130,19 @@ impl Completion {
             return computed;
         }
         self.columns(&self.columns(&computed).transpose())
+    }
+}
+
+/// Whether a parameter can be in a relation. The inputs' do not depend on the coordinates, and a unit that does nothing yet
+/// does nothing in any.
+fn has_part(trial: &Trial, parameter: Parameter) -> bool {
+    let network = &trial.network;
+    let acts = |feature: usize| network.weights.column(feature).iter().any(|&w| w != 0.0);
+    match parameter {
+        Parameter::Weight { feature, .. } => acts(feature) || feature < network.first_unit(),
+        Parameter::Direction { unit, .. } => acts(network.first_unit() + unit),
+        Parameter::Gain { .. } => true,
+        Parameter::Bend { .. } | Parameter::Delay { .. } => false,
     }
 }
 
