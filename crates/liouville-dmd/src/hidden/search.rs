@@ -179,24 +179,30 @@ impl<'a> Search<'a> {
     }
 
     fn simulations_from(&self, linear: Linear<'a>, timings: &[Timing]) -> Result<Vec<Fitted>> {
-        if let Some(unstable) = self.unstable(&linear, timings)? {
-            return Ok(unstable);
-        }
         // A slow pole that gains little only fits the drift of a model's own errors.
         let is_prompt = |fit: &Fit| {
             slow_poles(&fit.trial, &linear.windows) == 0
                 && fit.score() < linear.best.score() + policy::EXACT_INTEGRAL_CREDIT
         };
-        if linear.orders.iter().chain([&linear.best]).any(is_prompt) {
-            return self.grown(linear);
-        }
-        let axis = self.free_axis(&linear)?;
-        let (Some(plain), Some(best)) = (axis.first(), axis.last()) else {
-            return self.slow(linear, timings);
+        let is_slow = !linear.orders.iter().chain([&linear.best]).any(is_prompt);
+        let axis = match is_slow {
+            true => self.free_axis(&linear)?,
+            false => Vec::new(),
         };
-        if best.leaves_only_noise || best.is_far_better_than(plain) {
+        if let Some((plain, best)) = axis.first().zip(axis.last())
+            && (best.leaves_only_noise || best.is_far_better_than(plain))
+        {
             return Ok(axis);
         }
+        if let Some(unstable) = self.unstable(&linear, timings)? {
+            return Ok(unstable);
+        }
+        if !is_slow {
+            return self.grown(linear);
+        }
+        let Some(best) = axis.last() else {
+            return self.slow(linear, timings);
+        };
         // Friction does not explain the errors, so something may depend on the position after all.
         let slow = self.slow(linear, timings)?;
         let wins = |other: &Fitted| {
