@@ -11,7 +11,7 @@ use super::linear::with_more_states;
 use super::optimise::Fit;
 use super::probe::is_tame;
 use super::race::{Race, Start, outranks, sort, successor};
-use super::start::{Growth, with_fewer_units, with_sharp_shapes};
+use super::start::{Growth, with_fewer_units, with_sensor_curves, with_sharp_shapes};
 use super::trial::{Form, Role, Trial};
 use crate::Result;
 use crate::policy::hidden as policy;
@@ -192,7 +192,11 @@ impl Grower<'_> {
                 false => Vec::new(),
             };
             let resized = self.race.begin(resized).into_iter();
-            let starts = resized.map(|fit| Start::new(fit, &white)).collect();
+            let mut starts = Vec::from_iter(resized.map(|fit| Start::new(fit, &white)));
+            if is_new[place] {
+                let curved = with_sensor_curves(problem, &white).into_iter();
+                starts.extend(curved.map(|trial| Start::idle(trial, &white)));
+            }
             Some((white, starts))
         };
         let (parents, resized): (Vec<Fit>, Vec<Vec<Start>>) =
@@ -216,12 +220,7 @@ impl Grower<'_> {
             }
             let trial = growth.apply(&parent.trial, &mut self.random);
             share -= cost(&trial);
-            // Its new parts do nothing yet, so it has its parent's paths.
-            let fit = Fit {
-                trial,
-                ..parent.clone()
-            };
-            starts.push(Start::new(fit, parent));
+            starts.push(Start::idle(trial, parent));
         }
         starts.retain(|start| {
             let trial = &start.fit.trial;

@@ -29,6 +29,15 @@ impl Start {
         };
         Self { fit, bar }
     }
+
+    /// The start of a trial whose new parts do nothing yet, so that it has its parent's paths.
+    pub(super) fn idle(trial: Trial, parent: &Fit) -> Self {
+        let fit = Fit {
+            trial,
+            ..parent.clone()
+        };
+        Self::new(fit, parent)
+    }
 }
 
 /// Successive halving: each lap takes more steps with fewer of the fits.

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::linalg::{add_gram, solve_positive};
+use crate::linalg::{Positive, add_gram};
 
 /// The sums of products of some rows, which lie one after the other.
 pub(crate) fn gram(rows: &[f64], width: usize) -> DMatrix<f64> {
@@ -20,8 +20,9 @@ pub(crate) fn regress(gram: &DMatrix<f64>, count: usize) -> Option<(DMatrix<f64>
     let ridge = DVector::from_fn(count, |i, _| 1e-11 * gram[(i, i)] + 1e-14);
     let cross = gram.view((0, count), (count, targets));
     let mut coefficients = DMatrix::zeros(count, targets);
+    let factor = Positive::new(gram, &ridge)?;
     for (j, column) in cross.column_iter().enumerate() {
-        coefficients.set_column(j, &solve_positive(gram, &ridge, &column.into_owned())?);
+        coefficients.set_column(j, &factor.solve(&column.into_owned())?);
     }
     let left = gram.view((count, count), (targets, targets)) - cross.tr_mul(&coefficients);
     Some((coefficients, left))

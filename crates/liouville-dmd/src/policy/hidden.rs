@@ -84,6 +84,8 @@ pub(crate) const FRICTION_SHARPNESS: f64 = 6.0;
 /// A corner unit starts this many times steeper, and its prior is as much wider, since it bends over a wider range of its
 /// argument.
 pub(crate) const CORNER_SHARPNESS: f64 = 4.0;
+/// A sensor is tested for corners at these standard deviations of its output. They are about as far apart as each is wide.
+pub(crate) const SENSOR_CORNERS: [f64; 5] = [-1.2, -0.6, 0.0, 0.6, 1.2];
 
 // The priors. Each is a standard deviation, wide enough to matter only where the data says nothing.
 

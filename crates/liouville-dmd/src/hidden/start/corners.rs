@@ -2,11 +2,11 @@
 //! between the levels that the log holds.
 
 use super::Growth;
+use super::promise::left_by_the_rest;
 use crate::hidden::Input;
-use crate::hidden::normal::Normal;
 use crate::hidden::optimise::Problem;
 use crate::hidden::trial::{Parameter, Trial};
-use crate::least_squares::{best_few, regress, share_left};
+use crate::least_squares::{best_few, share_left};
 use crate::policy::hidden as policy;
 use crate::signals::extent;
 use crate::system::{Bend, Curve};
@@ -47,23 +47,14 @@ fn promising_bends(problem: Problem, trial: &Trial, input: usize) -> Option<Vec<
         .flat_map(|window| window.samples().map(|k| window.run().input(k)[input]));
     let mut bends = Bend::corners(extent(values));
     bends.push(Bend::idle(Curve::Square, 0.0));
-    let mut parameters = with_bends(trial, input, Vec::new()).parameters();
-    let others = parameters.len();
-    parameters.extend((0..bends.len()).map(|bend| Parameter::Bend {
+    let weights = Vec::from_iter((0..bends.len()).map(|bend| Parameter::Bend {
         input,
         bend,
         entry: 0,
     }));
     let fit = problem.evaluate(with_bends(trial, input, bends.clone()))?;
-    let normal = Normal::new(
-        &fit.trial,
-        problem.windows,
-        &fit.paths,
-        &parameters,
-        &fit.weights(),
-        1,
-    )?;
-    let (_, left) = regress(&normal.total(), others)?;
+    let rest = with_bends(trial, input, Vec::new()).parameters();
+    let left = left_by_the_rest(problem, &fit, rest, &weights)?;
     let square = bends.len() - 1;
     let shapes = [vec![square]].into_iter().chain(best_few(&left, square));
     let promising =

@@ -4,7 +4,9 @@ mod corners;
 mod delays;
 mod fewer_units;
 mod modes;
+mod promise;
 mod scan;
+mod sensors;
 mod subspace;
 mod units;
 
@@ -12,7 +14,7 @@ pub(super) use corners::with_sharp_shapes;
 pub(super) use delays::timings;
 pub(super) use fewer_units::with_fewer_units;
 pub(super) use modes::{constant, rates, with_mode};
-
+pub(super) use sensors::with_sensor_curves;
 use state_estimation::Window;
 pub(super) use subspace::{Subspace, strides};
 pub(super) use units::Growth;

@@ -60,8 +60,8 @@ impl Growth {
                     (sloped(&angle, random) / 2.0).push(0.0),
                     0,
                     Role::Dynamics,
-                );
-                new.network.units[trial.roles.len()].activation = Activation::Sine;
+                )
+                .activation = Activation::Sine;
                 add_pair(&mut new, &sloped(&rate, random), Role::Dynamics, random);
             }
             Self::Corner => {
@@ -71,8 +71,8 @@ impl Growth {
                     argument * policy::CORNER_SHARPNESS,
                     0,
                     Role::Output,
-                );
-                new.network.units[trial.roles.len()].activation = Activation::Corner;
+                )
+                .activation = Activation::Corner;
             }
             Self::Gains(input) => {
                 let role = match inputs(input).any(|input| trial.looped.contains(&input)) {
@@ -145,22 +145,30 @@ fn add_pair(trial: &mut Trial, direction: &DVector<f64>, role: Role, random: &mu
 
 /// The direction of one of the outputs.
 fn output(trial: &Trial, random: &mut Random) -> DVector<f64> {
-    let row = trial.n() + random.below(trial.network.outputs());
-    trial
-        .network
-        .weights
-        .row(row)
-        .columns(0, trial.n())
-        .transpose()
+    along_output(trial, random.below(trial.network.outputs()))
 }
 
-fn add_unit(trial: &mut Trial, direction: DVector<f64>, column: usize, role: Role) {
-    let weights = &mut trial.network.weights;
-    weights.resize_horizontally_mut(weights.ncols() + 1, 0.0);
-    trial.network.units.push(Unit {
+pub(super) fn along_output(trial: &Trial, output: usize) -> DVector<f64> {
+    trial.network.c().row(output).transpose()
+}
+
+/// Adds a tanh unit, and returns it.
+pub(super) fn add_unit(
+    trial: &mut Trial,
+    direction: DVector<f64>,
+    column: usize,
+    role: Role,
+) -> &mut Unit {
+    let network = &mut trial.network;
+    let place = network.units.len();
+    network
+        .weights
+        .resize_horizontally_mut(network.weights.ncols() + 1, 0.0);
+    network.units.push(Unit {
         direction: direction.data.into(),
         column,
         activation: Activation::Tanh,
     });
     trial.roles.push(role);
+    &mut network.units[place]
 }
