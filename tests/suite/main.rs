@@ -17,5 +17,6 @@ mod model;
 mod paper;
 mod plants;
 mod rig;
+mod sensors;
 mod support;
 mod verdicts;

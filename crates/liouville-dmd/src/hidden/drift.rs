@@ -7,7 +7,7 @@ use super::trial::Trial;
 use super::windows::running_free;
 use crate::policy::hidden as policy;
 
-/// The predictor with an offset for each output whose free-run errors wander. The offsets are its last states.
+/// The trial with an offset for each output whose free-run errors wander. The offsets are its last states.
 pub(super) fn with_offsets(mut trial: Trial, problem: Problem) -> Trial {
     let Some(paths) = running_free(&trial, problem.windows)
         .filter(|free| {

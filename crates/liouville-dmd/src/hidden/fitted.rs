@@ -23,6 +23,8 @@ pub(crate) struct Fitted {
     pub(super) redundancy: f64,
     /// Whether its errors are white, here and on other data.
     pub(crate) leaves_only_noise: bool,
+    /// Whether those are whitened errors.
+    pub(crate) is_whitened: bool,
     pub(crate) noise: Vec<Noise>,
     /// The factor by which the mean square error grows on data that is left out of the fit.
     pub(crate) optimism: f64,
@@ -64,11 +66,11 @@ impl Fitted {
         1.0 + (self.optimism - 1.0) * (parameters as f64 / self.freedom).min(1.0)
     }
 
-    /// The fit, with its states made white. A predictor is fitted for its disturbances, so it may get offsets.
+    /// The fit, with its states made white. One that was fitted for its disturbances may get offsets.
     pub(super) fn new(problem: Problem, fit: &Fit, may_add_states: bool) -> Option<Self> {
         let white = whitened(fit)?.trial;
         let mut trial = white.clone();
-        if may_add_states && !trial.is_simulation() {
+        if may_add_states && (problem.whitens || !trial.is_simulation()) {
             trial = with_offsets(trial, problem);
         }
         let run = |(window, path): (&Window, Path)| {
@@ -95,6 +97,7 @@ impl Fitted {
             noise: Noise::of(&fit.paths),
             redundancy: fit.redundancy(),
             leaves_only_noise: fit.leaves_only_noise(),
+            is_whitened: problem.whitens,
             optimism: fit.optimism,
             freedom: fit.freedom(),
             integrates: slow_poles(&fit.trial, problem.windows) > 0,

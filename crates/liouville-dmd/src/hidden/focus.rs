@@ -1,4 +1,4 @@
-//! Whether to fit a simulation or a predictor.
+//! Whether to fit a simulation, a simulation with [whitened](super::whitening) errors, or a predictor.
 //!
 //! A simulation's error is what users care about, so it is the one to minimise where the model's own faults cause
 //! it. Where disturbances cause it, a simulation is wasteful in open loop and biased under feedback. And an
@@ -61,8 +61,8 @@ impl Signs {
         let (Some(linear), Some(simulation)) = (simulations.first(), simulations.last()) else {
             return false;
         };
-        // Under feedback any colour in the noise is a bias.
-        let is_white = match self.has_feedback() {
+        // Under feedback any colour in the noise is a bias. And where whitening is allowed, it is worth a faint drift.
+        let is_white = match self.has_feedback() || self.allow_whitening(simulation) {
             true => simulation.leaves_only_noise,
             false => simulation.redundancy < policy::WHITE_REDUNDANCY,
         };
@@ -71,7 +71,18 @@ impl Signs {
             || simulation.is_far_better_than(linear)
     }
 
-    /// Whether a predictor is the better choice. It is if there is feedback or its errors look like disturbances,
+    /// Whether to whiten a simulation's errors before trying a predictor, which needs a state for each sensor's drift and
+    /// lets the inputs drive those too. For one sensor that costs little. Under feedback a predictor is safer, and where a
+    /// simulation explains little, the plant's own dynamics carry the noise.
+    pub(super) fn allow_whitening(&self, simulation: &Fitted) -> bool {
+        let network = &simulation.trial.network;
+        network.outputs() > 1
+            && network.inputs > 0
+            && !self.has_feedback()
+            && simulation.expected_error() <= policy::POOR_SIMULATION
+    }
+
+    /// Whether a predictor, or a fit with whitened errors, is the better choice. It is if there is feedback or its errors look like disturbances,
     /// and it runs free about as well as the simulation.
     pub(super) fn prefer(&self, predictor: &Fit, windows: &[Window], simulation: &Fitted) -> bool {
         let has_feedback = self.has_feedback();

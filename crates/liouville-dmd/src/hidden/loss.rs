@@ -67,8 +67,13 @@ pub(super) fn mean_square(residuals: &Residuals) -> f64 {
     residuals.mean_square().max(0.0) + policy::LEAST_ERROR.powi(2)
 }
 
+/// The [`residuals`] of each output.
+pub(super) fn of_each(paths: &[Path]) -> Vec<Residuals> {
+    Vec::from_iter((0..paths[0].errors.nrows()).map(|output| residuals(paths, output)))
+}
+
 /// The statistics of one output's errors in some windows, each shrunk by the loss that those statistics give.
-pub(super) fn residuals(paths: &[Path], output: usize) -> Residuals {
+fn residuals(paths: &[Path], output: usize) -> Residuals {
     let mut largest: f64 = 0.0;
     let mut residuals = sum(paths, output, |error| {
         if error.abs() > largest {

@@ -42,6 +42,7 @@ mod symmetry;
 mod tests;
 mod trial;
 mod warmup;
+mod whitening;
 mod windows;
 
 pub(crate) use fitted::Fitted;

@@ -9,6 +9,7 @@ use super::packing::Packing;
 use super::predict::{Buffer, Jacobian, Path, differentiate};
 use super::symmetry::{Completion, Symmetry};
 use super::trial::{Parameter, Trial};
+use super::whitening::Whitening;
 
 /// The most shares that windows are divided into for threads.
 const SHARES: usize = 8;
@@ -19,7 +20,9 @@ const MOST_KEPT: usize = 8 << 20;
 /// How the errors and the starts count.
 #[derive(Debug, Clone)]
 pub(super) struct Weights {
+    /// Of each output, or each channel of the whitening.
     pub(super) outputs: Vec<Loss>,
+    pub(super) whitening: Option<Whitening>,
     /// The precision of the prior on each entry of a start.
     pub(super) start: f64,
 }
@@ -61,7 +64,11 @@ impl Normal {
         let size = parameters.len() + 1;
         let rows = total * weights.outputs.len();
         let symmetry = Symmetry::new(trial, parameters, rows / (windows.len() + folds - 1));
-        let packing = Packing::new(trial, &symmetry.computed);
+        let mixing = weights
+            .whitening
+            .as_ref()
+            .and_then(|own| own.mixing.clone());
+        let packing = Packing::new(trial, &symmetry.computed, mixing);
         let summing = Summing {
             trial,
             symmetry: &symmetry,
@@ -132,7 +139,13 @@ impl Normal {
             if window.rows.is_empty() {
                 return None;
             }
-            let each = path.errors.iter().zip(weights.outputs.iter().cycle());
+            let whitened = weights.whitening.as_ref().map(|own| own.innovations(path));
+            let each = whitened
+                .as_ref()
+                .unwrap_or(path)
+                .errors
+                .iter()
+                .zip(weights.outputs.iter().cycle());
             let mut errors = each.map(|(&error, loss)| error * loss.factor(error));
             let of_stretch = |rows: &Buffer| {
                 let count = rows.len() / self.packing.width();
@@ -181,7 +194,18 @@ impl Summing<'_> {
         let mut grams = packing.empty_grams();
         let (mut before, mut solution) = (None, None);
         let (mut kept, mut done) = (Vec::new(), 0);
-        let mut take = |rows: Buffer| {
+        let mut filter = (weights.whitening.as_ref()).map(|own| own.filter(packing.width(), path));
+        // A loss is of the innovations, so it must wait for the filter.
+        let losses = match filter {
+            Some(_) => &vec![Loss::SQUARES; weights.outputs.len()],
+            None => &weights.outputs,
+        };
+        let mut take = |mut rows: Buffer| {
+            if let Some(filter) = &mut filter {
+                packing.mix(&mut rows);
+                filter.apply(&mut rows);
+                weigh(&mut rows, packing.width(), &weights.outputs);
+            }
             let (first, last) = (done, done + rows.len() / per_sample);
             for (fold, &end) in folds.iter_mut().zip(ends) {
                 let end = end.min(window.len());
@@ -207,7 +231,7 @@ impl Summing<'_> {
         let jacobian = Jacobian {
             parameters: &packing.parameters,
             shares_outputs: packing.is_shared(),
-            losses: &weights.outputs,
+            losses,
             take: &mut take,
         };
         let transitions = differentiate(self.trial, window, path, jacobian);
@@ -219,6 +243,14 @@ impl Summing<'_> {
             completion,
             transitions,
         })
+    }
+}
+
+/// Scales each row by the loss of its error. The losses take turns.
+fn weigh(rows: &mut [f64], width: usize, losses: &[Loss]) {
+    for (row, loss) in rows.chunks_exact_mut(width).zip(losses.iter().cycle()) {
+        let factor = loss.factor(row[width - 1]);
+        row.iter_mut().for_each(|entry| *entry *= factor);
     }
 }
 

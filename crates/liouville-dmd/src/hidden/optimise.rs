@@ -11,6 +11,7 @@ use super::normal::Weights;
 use super::predict::{Path, path};
 use super::step::Step;
 use super::trial::{Parameter, Trial};
+use super::whitening::Whitening;
 use crate::least_squares::evidence::{is_white, redundancy};
 use crate::linalg::eigenvalues;
 use crate::policy::hidden as policy;
@@ -21,7 +22,9 @@ pub(super) struct Fit {
     pub(super) trial: Trial,
     /// The trial's, in each window.
     pub(super) paths: Arc<[Path]>,
-    /// Of each output.
+    /// Of their errors, if those count only by their innovations.
+    pub(super) whitening: Option<Whitening>,
+    /// Of the errors that count, for each output or each channel of the whitening.
     pub(super) residuals: Vec<Residuals>,
     pub(super) damping: f64,
     /// The latest steps that gained next to nothing.
@@ -40,12 +43,13 @@ pub(super) struct Fit {
 }
 
 impl Fit {
-    pub(super) fn new(trial: Trial, paths: Vec<Path>) -> Self {
-        let of_output = |output| loss::residuals(&paths, output);
+    pub(super) fn new(trial: Trial, paths: Arc<[Path]>, whitening: Option<Whitening>) -> Self {
+        let innovations = innovations(whitening.as_ref(), &paths);
         Self {
-            residuals: (0..trial.network.outputs()).map(of_output).collect(),
+            residuals: loss::of_each(innovations.as_deref().unwrap_or(&paths)),
             trial,
-            paths: paths.into(),
+            paths,
+            whitening,
             damping: policy::FIRST_DAMPING,
             idle: 0,
             optimism: 1.0,
@@ -86,10 +90,10 @@ impl Fit {
         self.residuals.iter().all(is_white) && self.score() < self.log_error() + policy::SURE_GAP
     }
 
-    /// The root mean square of each output's error.
+    /// The root mean square of each output's error, before any whitening.
     pub(super) fn errors(&self) -> Vec<f64> {
-        self.residuals
-            .iter()
+        let plain = self.whitening.as_ref().map(|_| loss::of_each(&self.paths));
+        (plain.as_ref().unwrap_or(&self.residuals).iter())
             .map(|residuals| mean_square(residuals).sqrt())
             .collect()
     }
@@ -111,9 +115,15 @@ impl Fit {
     pub(super) fn weights(&self) -> Weights {
         Weights {
             outputs: self.residuals.iter().map(Loss::of).collect(),
+            whitening: self.whitening.clone(),
             start: self.redundancy() / policy::START_PRIOR.powi(2),
         }
     }
+}
+
+/// The paths of the errors that count, unless those are the given ones.
+pub(super) fn innovations(whitening: Option<&Whitening>, paths: &[Path]) -> Option<Vec<Path>> {
+    whitening.map(|whitening| Vec::from_iter(paths.iter().map(|path| whitening.innovations(path))))
 }
 
 /// The windows that trials are fitted to.
@@ -124,6 +134,8 @@ pub(super) struct Problem<'a> {
     pub(super) most_growth: f64,
     /// The windows' share of the samples that the chosen model will be fitted to.
     pub(super) share: f64,
+    /// Whether each fit gets a [`Whitening`]. Its trials must then be simulations.
+    pub(super) whitens: bool,
 }
 
 impl<'a> Problem<'a> {
@@ -133,6 +145,7 @@ impl<'a> Problem<'a> {
             windows,
             most_growth: f64::INFINITY,
             share: 1.0,
+            whitens: false,
         }
     }
 
@@ -151,7 +164,13 @@ impl<'a> Problem<'a> {
     /// The trial as it stands, unless it diverges.
     pub(super) fn evaluate(&self, trial: Trial) -> Option<Fit> {
         let paths = self.paths(&trial)?;
-        Some(Fit::new(trial, paths))
+        Some(self.fit(trial, paths.into()))
+    }
+
+    /// The fit of a trial that follows these paths.
+    pub(super) fn fit(&self, trial: Trial, paths: Arc<[Path]>) -> Fit {
+        let whitening = self.whitens.then(|| Whitening::of(self.windows, &paths));
+        Fit::new(trial, paths, whitening)
     }
 
     /// The trial in whitened coordinates and with enough substeps, ready to be improved.

@@ -2,9 +2,12 @@
 //!
 //! One output's weights move no other output. So the same weight of every output can share a column, in which each row
 //! holds that of its own. With five outputs this halves a row, and quarters the work of JᵀJ.
+//!
+//! If the outputs are mixed into channels, a shared column is that of its channel's own weight, which mixes theirs.
 
 use faer::MatRef;
 use nalgebra::DMatrix;
+use rkhs_kernels::slices::{axpy, vectorised};
 
 use super::trial::{Parameter, Trial};
 use crate::linalg::{add_products, product};
@@ -18,10 +21,16 @@ pub(super) struct Packing {
     places: Vec<Vec<usize>>,
     /// The length of a whole row.
     whole: usize,
+    /// From the outputs to the channels.
+    mixing: Option<DMatrix<f64>>,
 }
 
 impl Packing {
-    pub(super) fn new(trial: &Trial, parameters: &[Parameter]) -> Self {
+    pub(super) fn new(
+        trial: &Trial,
+        parameters: &[Parameter],
+        mixing: Option<DMatrix<f64>>,
+    ) -> Self {
         let (n, outputs) = (trial.n(), trial.network.outputs());
         let whole = parameters.len() + n + 1;
         let weight = |place: usize| match parameters.get(place) {
@@ -50,6 +59,7 @@ impl Packing {
             parameters: places[0].iter().filter_map(of_place).collect(),
             places,
             whole,
+            mixing,
         }
     }
 
@@ -60,6 +70,49 @@ impl Packing {
     /// The length of a stored row.
     pub(super) fn width(&self) -> usize {
         self.places[0].len()
+    }
+
+    /// The places of the shared entries in a stored row.
+    fn shared(&self) -> Vec<usize> {
+        let is_shared = |&j: &usize| self.is_shared() && self.places[0][j] != self.places[1][j];
+        (0..self.width()).filter(is_shared).collect()
+    }
+
+    /// Takes the outputs' rows of some samples to the channels'.
+    pub(super) fn mix(&self, rows: &mut [f64]) {
+        let Some(mixing) = &self.mixing else {
+            return;
+        };
+        let (width, shared) = (self.width(), self.shared());
+        let mut outputs = vec![0.0; width * mixing.ncols()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for sample in rows.chunks_exact_mut(outputs.len()) {
+                    outputs.copy_from_slice(sample);
+                    for (channel, row) in sample.chunks_exact_mut(width).enumerate() {
+                        row.fill(0.0);
+                        for (output, own) in outputs.chunks_exact(width).enumerate() {
+                            axpy(row, mixing[(channel, output)], own);
+                        }
+                        shared.iter().for_each(|&j| row[j] = outputs[j]);
+                    }
+                }
+            },
+        );
+    }
+
+    /// Takes each column of sums over the whole rows from the channels' weights to the outputs'.
+    fn unmixed(&self, mut sums: DMatrix<f64>) -> DMatrix<f64> {
+        if let Some(mixing) = &self.mixing {
+            for j in self.shared() {
+                let rows = Vec::from_iter(self.places.iter().map(|places| places[j]));
+                let of_outputs = mixing.tr_mul(&sums.select_rows(&rows));
+                (rows.iter().zip(of_outputs.row_iter()))
+                    .for_each(|(&i, row)| sums.set_row(i, &row));
+            }
+        }
+        sums
     }
 
     /// One kind of the rows of some samples, each as a column.
@@ -91,7 +144,11 @@ impl Packing {
                 (places[j..].iter().zip(own)).for_each(|(&row, entry)| sums[row] += entry);
             }
         }
-        whole
+        if self.mixing.is_none() {
+            return whole;
+        }
+        whole.fill_upper_triangle_with_lower_triangle();
+        self.unmixed(self.unmixed(whole).transpose())
     }
 
     /// The sum of the whole rows of some samples, each times its factor, as a column.
@@ -102,6 +159,6 @@ impl Packing {
             let sums = product(self.of_kind(kind, rows, self.width()), own.as_ref());
             (places.iter().zip(&sums)).for_each(|(&place, sum)| whole[place] += sum);
         }
-        whole
+        self.unmixed(whole)
     }
 }

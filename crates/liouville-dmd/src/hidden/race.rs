@@ -226,6 +226,10 @@ pub(super) fn sort(fits: &mut [Fit]) {
 
 /// Whether a richer fit is better by enough to take a simpler one's place.
 pub(super) fn displaces(richer: &Fit, simpler: &Fit) -> bool {
+    // Whitening leaves a slow mode little to gain, though a free run needs it. So there the folds alone decide.
+    if richer.whitening.is_some() && richer.trial.is_linear() {
+        return richer.score() < simpler.score();
+    }
     richer.score() < simpler.score() - policy::RICHER_MARGIN && richer.is_evident(simpler)
 }
 

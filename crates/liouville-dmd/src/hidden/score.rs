@@ -3,7 +3,7 @@
 use super::folds::Folds;
 use super::loss::Loss;
 use super::noise::new_share;
-use super::optimise::{Fit, Problem};
+use super::optimise::{Fit, Problem, innovations};
 use super::scatter::{is_telling, variances};
 use super::trial::Form;
 use super::warmup::warmup_loss;
@@ -51,8 +51,10 @@ impl Fit {
     /// As the log error, of what the errors before each do not foretell.
     fn log_innovation(&self) -> f64 {
         let outputs = self.residuals.len();
+        let whitened = innovations(self.whitening.as_ref(), &self.paths);
+        let paths = whitened.as_deref().unwrap_or(&self.paths);
         let each = (self.residuals.iter().enumerate())
-            .map(|(output, own)| new_share(&self.paths, output, Loss::of(own)).ln());
+            .map(|(output, own)| new_share(paths, output, Loss::of(own)).ln());
         self.log_error() + each.sum::<f64>() / outputs as f64
     }
 
@@ -199,9 +201,8 @@ pub(super) mod tests {
 
     pub(in crate::hidden) fn problem<'a>(windows: &'a [Window<'a>]) -> Problem<'a> {
         Problem {
-            windows,
             most_growth: 0.0,
-            share: 1.0,
+            ..Problem::unbounded(windows)
         }
     }
 
@@ -222,7 +223,7 @@ pub(super) mod tests {
             error = pole * error + size * noise();
             error
         });
-        Fit::new(trial, vec![Path::of_errors(errors)])
+        Fit::new(trial, [Path::of_errors(errors)].into(), None)
     }
 
     #[test]

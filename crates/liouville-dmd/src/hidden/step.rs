@@ -68,6 +68,11 @@ impl<'a> Step<'a> {
                     let agreement = (fall / promised).clamp(0.0, 1.0);
                     let factor = (1.0 - (2.0 * agreement - 1.0).powi(3)).max(policy::DAMPING_FALL);
                     let damping = (damping * factor).max(policy::LEAST_DAMPING);
+                    // The plant's model and the disturbances' take turns.
+                    let next = match self.problem.whitens {
+                        true => self.problem.fit(next.trial, next.paths),
+                        false => next,
+                    };
                     return Some((Fit { damping, ..next }, fall / before));
                 }
                 _ => damping *= 2.0_f64.powi(attempt + 2),
@@ -117,7 +122,8 @@ impl<'a> Step<'a> {
 
     /// The fit of a trial whose paths are near another's, unless it diverges.
     fn evaluate(&self, trial: Trial, near: &Fit) -> Option<Fit> {
-        let error = self.fit.errors().into_iter().fold(f64::INFINITY, f64::min);
+        let errors = self.weights.outputs.iter().map(|loss| loss.weight.recip());
+        let error = errors.fold(f64::INFINITY, f64::min);
         let path = |(place, window)| {
             let guide = Guide {
                 path: &near.paths[place],
@@ -126,14 +132,14 @@ impl<'a> Step<'a> {
             };
             guided_path(&trial, window, &trial.starts[place], Some(guide))
         };
-        let paths: Option<_> = self
+        let paths: Option<Vec<_>> = self
             .problem
             .windows
             .par_iter()
             .enumerate()
             .map(path)
             .collect();
-        Some(Fit::new(trial, paths?))
+        Some(Fit::new(trial, paths?.into(), self.fit.whitening.clone()))
     }
 
     fn change(

@@ -13,6 +13,7 @@ use super::stability::kept_stable;
 use super::start::Growth;
 use super::symmetry::Symmetry;
 use super::trial::{Form, Parameter, Role, Timing, Trial};
+use super::whitening::Whitening;
 use crate::random::Random;
 use crate::system::{Bend, Curve};
 
@@ -217,6 +218,7 @@ fn the_implied_columns_give_the_normal_equations_of_the_whole_jacobian() {
         // A prior this tight pins the start at zero.
         let weights = Weights {
             outputs: vec![Loss::SQUARES; 2],
+            whitening: None,
             start: 1e16,
         };
         let paths = [path(&trial, &window[0], start).unwrap()];
@@ -229,6 +231,43 @@ fn the_implied_columns_give_the_normal_equations_of_the_whole_jacobian() {
         assert!((total.view((0, 0), (count, count)) - &gram).norm() < 1e-9 * gram.norm());
         let gradient = by_parameter.tr_mul(&errors);
         assert!((total.column(count).rows(0, count) - &gradient).norm() < 1e-9 * gradient.norm());
+    }
+}
+
+#[test]
+fn whitened_normal_equations_match_differences_of_the_innovations() {
+    let (trial, run) = (trial_with(3, 2, Hold::Linear, true), run_with(3, 2101, 0.0));
+    let (windows, all) = ([Window::whole(&run)], trial.parameters());
+    let path_of = |trial: &Trial| path(trial, &windows[0], &trial.starts[0]).unwrap();
+    let paths = [path_of(&trial)];
+    let whitening = Whitening::of(&windows, &paths);
+    assert!(whitening.mixing.is_some());
+    let innovations = |trial: &Trial| {
+        DVector::from_column_slice(whitening.innovations(&path_of(trial)).errors.as_slice())
+    };
+    let weights = Weights {
+        outputs: vec![Loss::SQUARES; 3],
+        whitening: Some(whitening.clone()),
+        start: 1e16,
+    };
+    // Without one of their weights, the outputs cannot share columns.
+    let mut fewer = all.clone();
+    fewer.retain(|one| *one != Parameter::Weight { row: 2, feature: 0 });
+    for parameters in [all, fewer] {
+        let count = parameters.len();
+        let column = |&one: &Parameter| {
+            let at = |shift| innovations(&trial.moved(&[one], &DVector::from_element(1, shift)));
+            (at(-1e-6) - at(1e-6)) / 2e-6
+        };
+        let rows = DMatrix::from_columns(&Vec::from_iter(parameters.iter().map(column)));
+        let (gram, gradient) = (rows.tr_mul(&rows), rows.tr_mul(&innovations(&trial)));
+        let normal = Normal::new(&trial, &windows, &paths, &parameters, &weights, 1).unwrap();
+        let total = normal.total();
+        assert!((total.view((0, 0), (count, count)) - &gram).norm() < 1e-5 * gram.norm());
+        let again = normal.against(&trial, &paths, &weights).unwrap().0;
+        for found in [total.column(count).rows(0, count).into_owned(), again] {
+            assert!((found - &gradient).norm() < 1e-5 * gradient.norm());
+        }
     }
 }
 
@@ -333,7 +372,7 @@ fn other_coordinates_predict_the_same() {
 fn a_whitened_fit_keeps_the_path_of_its_trial() {
     let (trial, run) = (trial(3, Hold::Linear, false), run(0.0));
     let path_of = |trial: &Trial| path(trial, &Window::whole(&run), &trial.starts[0]).unwrap();
-    let white = whitened(&Fit::new(trial.clone(), vec![path_of(&trial)])).unwrap();
+    let white = whitened(&Fit::new(trial.clone(), [path_of(&trial)].into(), None)).unwrap();
     let states = path_of(&white.trial).states;
     assert!((&states - &white.paths[0].states).norm() < 1e-7);
     assert!(states.column_mean().norm() < 1e-7);

@@ -374,6 +374,12 @@ pub(crate) const REST_EVIDENCE: f64 = 9.0;
 
 // Drift.
 
+/// The rates at which a forecast of a disturbance may forget past errors. Each about doubles its span.
+pub(crate) const FADINGS: [f64; 8] = [0.0, 0.3, 0.55, 0.75, 0.87, 0.94, 0.97, 0.99];
+/// A disturbance keeps at most this share from one sample to the next, so that the data still fixes the outputs' levels.
+pub(crate) const MOST_MEMORY: f64 = 0.999;
+/// If some mix of the readings is smaller than this, one sensor repeats others. That channel would outweigh all the rest.
+pub(crate) const LEAST_MIX: f64 = 1e-3;
 /// So many of the errors' slowest cosine components tell a random walk from noise.
 pub(crate) const DRIFT_COMPONENTS: usize = 16;
 /// The walk's power in the slowest, over the noise's, is tried at these values.

@@ -168,6 +168,7 @@ pub(super) fn search(
         dimension: settings.dimension,
         is_linear: settings.family == Some(KernelFamily::Linear),
         is_unstable: false,
+        whitens: false,
         holds: settings
             .hold
             .map_or_else(|| likely_holds(data), |hold| vec![hold]),

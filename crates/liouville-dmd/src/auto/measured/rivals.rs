@@ -157,6 +157,8 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
     // An output whose rate jumps with an input is no position.
     rivals.retain(|rival| !choice.has_kink || rival.estimator.order == 1 || rival.is_axis);
     let own = trial.n() - hidden.offsets;
+    // Further states would only follow the drifts, which flatters them on the logged run.
+    rivals.retain(|rival| !hidden.is_whitened || rival.estimator.order * outputs <= own);
     rivals.retain(|rival| {
         let order = rival.estimator.order;
         (has_parameters || has_chance(order, outputs, own, hidden.leaves_only_noise))

@@ -1,0 +1,201 @@
+//! The search for a model with hidden states, from end to end.
+
+mod simulations;
+mod stages;
+
+use occupation::{Hold, Trajectory};
+use stages::Linear;
+use state_estimation::Window;
+
+use super::echo;
+use super::fitted::Fitted;
+use super::focus::Signs;
+use super::predict::free_spare_buffers;
+use super::race::displaces;
+use super::start::timings;
+use super::trial::Timing;
+use super::windows::{lead_of, moved, sample};
+use crate::Result;
+use crate::auto::progress::{Observer, Stage};
+use crate::policy::hidden as policy;
+use crate::system::Bend;
+
+/// A search on some standardised runs.
+#[derive(Clone)]
+pub(crate) struct Search<'a> {
+    pub(crate) runs: &'a [Trajectory],
+    pub(crate) dimension: Option<usize>,
+    /// Whether the model must be linear.
+    pub(crate) is_linear: bool,
+    /// Whether a simulation is known to be unstable. If not, it is kept stable until the data shows otherwise.
+    pub(crate) is_unstable: bool,
+    /// Whether a simulation is fitted beside a model of its disturbances.
+    pub(crate) whitens: bool,
+    /// The holds to try, the likeliest first.
+    pub(crate) holds: Vec<Hold>,
+    /// Each input's dead time in steps, if the user gave them.
+    pub(crate) delays: Option<Vec<f64>>,
+    pub(crate) inputs: Vec<Input>,
+    pub(crate) observer: &'a Observer,
+}
+
+/// What the search is told of one input.
+#[derive(Clone)]
+pub(crate) struct Input {
+    /// Its standardised value when it is zero.
+    pub(crate) zero: f64,
+    pub(crate) may_bend: bool,
+    /// Its logarithm, if it spans decades.
+    pub(crate) logarithm: Option<Bend>,
+}
+
+pub(crate) struct Found {
+    /// The best linear model, and then any nonlinear one that is better. Empty if nothing can be fitted.
+    pub(crate) models: Vec<Fitted>,
+    /// Whether a controller seems to set an input.
+    pub(crate) has_feedback: bool,
+}
+
+impl<'a> Search<'a> {
+    pub(crate) fn run(&self) -> Result<Found> {
+        let found = self.find();
+        free_spare_buffers();
+        found
+    }
+
+    fn find(&self) -> Result<Found> {
+        let timings = match self.delays {
+            Some(_) => vec![self.given_timing()],
+            None => timings(&self.few_windows(0), self.holds[0]),
+        };
+        let few = self.few_windows(lead_of(&timings));
+        let held = self.held(&timings, &self.all_inputs());
+        let signs = Signs::of(self.race(&few, Stage::LINEAR), &held)?;
+        Ok(Found {
+            models: self.models(few, &timings, &signs)?,
+            has_feedback: signs.has_feedback(),
+        })
+    }
+
+    fn all_inputs(&self) -> Vec<usize> {
+        (0..self.inputs.len()).collect()
+    }
+
+    /// A sample of a `looped` input answers the same sample of the output. So that a model cannot read the output off
+    /// it, it has no direct term, and the inputs are held.
+    fn held(&self, timings: &[Timing], looped: &[usize]) -> Vec<Timing> {
+        let hold = match self.holds[..] {
+            [given] => given,
+            _ => Hold::Zero,
+        };
+        let held = |timing: &Timing| Timing {
+            hold,
+            looped: looped.to_vec(),
+            ..timing.clone()
+        };
+        timings.iter().map(held).collect()
+    }
+
+    /// Plain simulations, unless the signs or their errors call for a model of the disturbances.
+    fn models(
+        &self,
+        few: Vec<Window<'a>>,
+        timings: &[Timing],
+        signs: &Signs,
+    ) -> Result<Vec<Fitted>> {
+        let simulations = match signs.rule_out_simulation() {
+            true => Vec::new(),
+            false => self.simulations(few.clone(), timings, signs)?,
+        };
+        if signs.accept(&simulations) {
+            return Ok(simulations);
+        }
+        let plain = simulations.last();
+        let is_preferred = |linear: &Linear| {
+            plain.is_none_or(|plain| signs.prefer(&linear.best, &linear.windows, plain))
+        };
+        let whitening = Self {
+            whitens: true,
+            ..self.clone()
+        };
+        let whitened = match plain.filter(|plain| signs.allow_whitening(plain)) {
+            Some(plain) => whitening.linear_beside_drifts(few.clone(), timings, plain)?,
+            None => None,
+        };
+        let (search, linear) = match whitened {
+            Some(linear) => (&whitening, Some(linear)),
+            None => (self, self.linear_predictors(few, timings, signs)?),
+        };
+        let others = match linear.filter(is_preferred) {
+            Some(linear) => search.grown(linear)?,
+            None => Vec::new(),
+        };
+        Ok(if others.is_empty() {
+            simulations
+        } else {
+            others
+        })
+    }
+
+    /// The linear simulations with whitened errors, unless the disturbances are more than drifts. What is nonlinear in
+    /// the `plain` one gets another chance beside them.
+    fn linear_beside_drifts(
+        &self,
+        few: Vec<Window<'a>>,
+        timings: &[Timing],
+        plain: &Fitted,
+    ) -> Result<Option<Linear<'a>>> {
+        let is_white = |linear: &Linear| linear.best.redundancy() < policy::WHITE_REDUNDANCY;
+        let Some(mut linear) = self.linear(few, timings, true)?.filter(is_white) else {
+            return Ok(None);
+        };
+        if !plain.trial.is_linear() {
+            let problem = self.race(&linear.windows, Stage::NONLINEAR).problem;
+            linear.nonlinear = moved(problem, &plain.trial, &[]);
+        }
+        Ok(Some(linear))
+    }
+
+    /// Any input may be in a loop that the signs miss, so it has a direct term only if that is clearly the plant's own.
+    fn linear_predictors(
+        &self,
+        few: Vec<Window<'a>>,
+        timings: &[Timing],
+        signs: &Signs,
+    ) -> Result<Option<Linear<'a>>> {
+        let mut looped = self.all_inputs();
+        let Some(causal) = self.linear(few, &self.held(timings, &looped), false)? else {
+            return Ok(None);
+        };
+        let race = self.race(&causal.windows, Stage::LINEAR);
+        let direct = echo::true_jumps(race, &causal.best, &signs.looped)?;
+        if direct.is_empty() {
+            return Ok(Some(causal));
+        }
+        // Spare states may have stood in for those, so the order is chosen again.
+        looped.retain(|input| !direct.contains(input));
+        let prompt = self.linear(causal.windows.clone(), &self.held(timings, &looped), false)?;
+        let is_better = |prompt: &Linear| displaces(&prompt.best, &causal.best);
+        Ok(prompt.filter(is_better).or(Some(causal)))
+    }
+
+    /// The user's delays, or else none.
+    fn given_timing(&self) -> Timing {
+        let delay = |input: usize| Some(self.delays.as_ref()?[input]).filter(|&delay| delay > 0.0);
+        Timing {
+            hold: self.holds[0],
+            delays: (0..self.inputs.len()).map(delay).collect(),
+            is_fixed: self.delays.is_some(),
+            looped: Vec::new(),
+        }
+    }
+
+    fn few_windows(&self, lead: usize) -> Vec<Window<'a>> {
+        sample(
+            self.runs,
+            lead,
+            policy::SEARCH_SAMPLES,
+            policy::SEARCH_WINDOW,
+        )
+    }
+}
