@@ -99,6 +99,21 @@ fn a_true_jump_against_the_response_stays_in_open_loop() {
     assert!((at_rest(&model).d()[0] + 0.3).abs() < 0.03, "{model}");
 }
 
+#[test]
+fn a_square_wave_into_a_direct_term_is_not_taken_for_a_loop() {
+    const SAMPLES: usize = 4000;
+    let (mut random, mut x) = (Random::new(1), 0.0);
+    let inputs = DMatrix::from_fn(1, SAMPLES, |_, k| if k % 70 < 35 { 1.0 } else { -1.0 });
+    let outputs = inputs.map(|u| {
+        let y = x - 0.3 * u + random.uniform(-0.17, 0.17);
+        x = 0.95 * x + 0.075 * u;
+        y
+    });
+    let run = Trajectory::new((0..SAMPLES).map(|k| k as f64).collect(), outputs, inputs).unwrap();
+    let model = linear().fit(&[run]).unwrap();
+    assert!((at_rest(&model).d()[0] + 0.3).abs() < 0.03, "{model}");
+}
+
 /// The model of a rig with a second input, which must have that one's direct term alone and the true response to the first.
 fn check_direct_terms(rig: &Rig) -> Model {
     let model = linear().fit(&[rig.record(4000, 1)]).unwrap();
@@ -118,7 +133,7 @@ fn only_the_input_in_the_loop_loses_its_direct_term_and_a_saved_model_knows_whic
             ..Rig::two_lags()
         });
         let text = model.to_json().unwrap();
-        assert_eq!(text.matches(r#""is_looped":true"#).count(), 1);
+        assert_eq!(text.matches(r#""is_indirect":true"#).count(), 1);
         assert_eq!(Model::from_json(&text).unwrap().to_json().unwrap(), text);
     }
 }

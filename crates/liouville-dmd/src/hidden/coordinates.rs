@@ -11,7 +11,7 @@ use crate::linalg::{add_gram, symmetric_eigen};
 use crate::policy::hidden as policy;
 
 /// The fit in coordinates in which its states have zero mean and unit covariance.
-pub(super) fn whitened(fit: &Fit) -> Option<Fit> {
+pub(super) fn decorrelated(fit: &Fit) -> Option<Fit> {
     let (trial, paths, n) = (&fit.trial, &*fit.paths, fit.trial.n());
     let count: f64 = paths.iter().map(|path| path.states.ncols() as f64).sum();
     let mean = paths.iter().fold(DVector::zeros(n), |sum, path| {

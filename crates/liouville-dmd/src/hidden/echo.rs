@@ -24,7 +24,7 @@ pub(super) fn true_jumps(race: Race, causal: &Fit, looped: &[usize]) -> Result<V
         return Ok(Vec::new());
     }
     let trial = Trial {
-        looped: looped.to_vec(),
+        indirect: looped.to_vec(),
         ..causal.trial.with_direct_term(true)
     };
     let prompt = race.variant(vec![trial], causal)?;

@@ -3,7 +3,7 @@
 use occupation::Trajectory;
 use state_estimation::Window;
 
-use super::coordinates::whitened;
+use super::coordinates::decorrelated;
 use super::drift::with_offsets;
 use super::jumps::{has_jump, has_kink};
 use super::noise::Noise;
@@ -33,7 +33,7 @@ pub(crate) struct Fitted {
     /// The states and the inputs along each window that it was fitted to.
     pub(crate) states: Vec<Trajectory>,
     /// How many of the states, the last ones, are offsets of outputs that drift.
-    pub(crate) offsets: usize,
+    offsets: usize,
     /// Whether a pole is too slow for the data to tell from zero.
     pub(crate) integrates: bool,
     /// Whether an output of its linear part jumps with an input.
@@ -44,6 +44,11 @@ pub(crate) struct Fitted {
 }
 
 impl Fitted {
+    /// How many of its states are not offsets.
+    pub(crate) fn plant_states(&self) -> usize {
+        self.trial.n() - self.offsets
+    }
+
     /// The geometric mean of its errors on other data.
     pub(super) fn expected_error(&self) -> f64 {
         let mean_log =
@@ -68,9 +73,9 @@ impl Fitted {
 
     /// The fit, with its states made white. One that was fitted for its disturbances may get offsets.
     pub(super) fn new(problem: Problem, fit: &Fit, may_add_states: bool) -> Option<Self> {
-        let white = whitened(fit)?.trial;
+        let white = decorrelated(fit)?.trial;
         let mut trial = white.clone();
-        if may_add_states && (problem.whitens || !trial.is_simulation()) {
+        if may_add_states && (fit.whitening.is_some() || !trial.is_simulation()) {
             trial = with_offsets(trial, problem);
         }
         let run = |(window, path): (&Window, Path)| {
@@ -97,7 +102,7 @@ impl Fitted {
             noise: Noise::of(&fit.paths),
             redundancy: fit.redundancy(),
             leaves_only_noise: fit.leaves_only_noise(),
-            is_whitened: problem.whitens,
+            is_whitened: fit.whitening.is_some(),
             optimism: fit.optimism,
             freedom: fit.freedom(),
             integrates: slow_poles(&fit.trial, problem.windows) > 0,

@@ -226,7 +226,7 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
     };
     let others = holds
         .iter()
-        .filter(|&&hold| hold != fit.trial.hold && fit.trial.looped.is_empty())
+        .filter(|&&hold| hold != fit.trial.hold && fit.trial.indirect.is_empty())
         .map(|&hold| with_hold(&fit.trial, hold));
     if let Some(other) = race.variant(others.collect(), &fit)?.filter(is_better) {
         fit = other;
@@ -242,7 +242,7 @@ pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Resu
         .filter(|_| !fit.trial.has_fixed_delays)
         .map(toggled)
         .chain(
-            (fit.trial.looped.len() < inputs && fit.trial.form != Form::FreeAxis)
+            (fit.trial.indirect.len() < inputs && fit.trial.form != Form::FreeAxis)
                 .then_some(simpler),
         )
         .collect();

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use state_estimation::{Residuals, Window};
 
-use super::coordinates::whitened;
+use super::coordinates::decorrelated;
 use super::loss::{self, Loss, mean_square};
 use super::normal::Weights;
 use super::predict::{Path, path};
 use super::step::Step;
 use super::trial::{Parameter, Trial};
-use super::whitening::Whitening;
+use super::whitening::{Channels, Whitening};
 use crate::least_squares::evidence::{is_white, redundancy};
 use crate::linalg::eigenvalues;
 use crate::policy::hidden as policy;
@@ -134,8 +134,8 @@ pub(super) struct Problem<'a> {
     pub(super) most_growth: f64,
     /// The windows' share of the samples that the chosen model will be fitted to.
     pub(super) share: f64,
-    /// Whether each fit gets a [`Whitening`]. Its trials must then be simulations.
-    pub(super) whitens: bool,
+    /// Of each fit's [`Whitening`], if it gets one. The trials must then be simulations.
+    pub(super) channels: Option<Channels>,
 }
 
 impl<'a> Problem<'a> {
@@ -145,7 +145,7 @@ impl<'a> Problem<'a> {
             windows,
             most_growth: f64::INFINITY,
             share: 1.0,
-            whitens: false,
+            channels: None,
         }
     }
 
@@ -169,15 +169,15 @@ impl<'a> Problem<'a> {
 
     /// The fit of a trial that follows these paths.
     pub(super) fn fit(&self, trial: Trial, paths: Arc<[Path]>) -> Fit {
-        let whitening = self.whitens.then(|| Whitening::of(self.windows, &paths));
+        let whitening = self.channels.map(|own| Whitening::of(own, &paths));
         Fit::new(trial, paths, whitening)
     }
 
-    /// The trial in whitened coordinates and with enough substeps, ready to be improved.
+    /// The trial in [`decorrelated`] coordinates and with enough substeps, ready to be improved.
     pub(super) fn begin(&self, mut trial: Trial) -> Option<Fit> {
         trial.substeps = trial.substeps.max(stable_substeps(&trial)?);
         let fit = self.evaluate(trial)?;
-        Some(whitened(&fit).unwrap_or(fit))
+        Some(decorrelated(&fit).unwrap_or(fit))
     }
 
     /// Takes a step in all the parameters.

@@ -63,11 +63,13 @@ pub(super) fn from_rest(race: Race, fit: Fit) -> Result<Fit> {
         Some(Fit {
             trial,
             paths,
+            whitening,
             residuals,
             ..
         }) => Fit {
             trial,
             paths,
+            whitening,
             residuals,
             ..fit
         },

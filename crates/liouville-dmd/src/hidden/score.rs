@@ -211,7 +211,7 @@ pub(super) mod tests {
             hold: Hold::Zero,
             delays: vec![None],
             is_fixed: false,
-            looped: Vec::new(),
+            indirect: Vec::new(),
         };
         Trial::linear(n, DMatrix::zeros(n + 1, n + 2), &timing, 1)
     }

@@ -69,7 +69,7 @@ impl<'a> Step<'a> {
                     let factor = (1.0 - (2.0 * agreement - 1.0).powi(3)).max(policy::DAMPING_FALL);
                     let damping = (damping * factor).max(policy::LEAST_DAMPING);
                     // The plant's model and the disturbances' take turns.
-                    let next = match self.problem.whitens {
+                    let next = match self.problem.channels.is_some() {
                         true => self.problem.fit(next.trial, next.paths),
                         false => next,
                     };

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use occupation::{Hold, Trajectory};
 use state_estimation::Window;
 
-use super::coordinates::{balanced, whitened};
+use super::coordinates::{balanced, decorrelated};
 use super::loss::Loss;
 use super::normal::{Normal, Weights};
 use super::optimise::Fit;
@@ -13,7 +13,7 @@ use super::stability::kept_stable;
 use super::start::Growth;
 use super::symmetry::Symmetry;
 use super::trial::{Form, Parameter, Role, Timing, Trial};
-use super::whitening::Whitening;
+use super::whitening::{Channels, Whitening};
 use crate::random::Random;
 use crate::system::{Bend, Curve};
 
@@ -36,7 +36,7 @@ fn trial_with(outputs: usize, n: usize, hold: Hold, is_simulation: bool) -> Tria
             hold,
             delays: vec![Some(1.3), None],
             is_fixed: false,
-            looped: Vec::new(),
+            indirect: Vec::new(),
         },
         1,
     );
@@ -240,7 +240,7 @@ fn whitened_normal_equations_match_differences_of_the_innovations() {
     let (windows, all) = ([Window::whole(&run)], trial.parameters());
     let path_of = |trial: &Trial| path(trial, &windows[0], &trial.starts[0]).unwrap();
     let paths = [path_of(&trial)];
-    let whitening = Whitening::of(&windows, &paths);
+    let whitening = Whitening::of(Channels::of(&windows), &paths);
     assert!(whitening.mixing.is_some());
     let innovations = |trial: &Trial| {
         DVector::from_column_slice(whitening.innovations(&path_of(trial)).errors.as_slice())
@@ -369,10 +369,10 @@ fn other_coordinates_predict_the_same() {
 }
 
 #[test]
-fn a_whitened_fit_keeps_the_path_of_its_trial() {
+fn a_decorrelated_fit_keeps_the_path_of_its_trial() {
     let (trial, run) = (trial(3, Hold::Linear, false), run(0.0));
     let path_of = |trial: &Trial| path(trial, &Window::whole(&run), &trial.starts[0]).unwrap();
-    let white = whitened(&Fit::new(trial.clone(), [path_of(&trial)].into(), None)).unwrap();
+    let white = decorrelated(&Fit::new(trial.clone(), [path_of(&trial)].into(), None)).unwrap();
     let states = path_of(&white.trial).states;
     assert!((&states - &white.paths[0].states).norm() < 1e-7);
     assert!(states.column_mean().norm() < 1e-7);
@@ -412,7 +412,7 @@ fn a_step_out_of_stability_is_bent_along_the_boundary() {
         hold: Hold::Zero,
         delays: Vec::new(),
         is_fixed: false,
-        looped: Vec::new(),
+        indirect: Vec::new(),
     };
     let trial = Trial::linear(
         1,

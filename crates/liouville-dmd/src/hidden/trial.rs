@@ -33,8 +33,8 @@ pub(crate) struct Trial {
     pub(crate) form: Form,
     /// Whether the outputs may depend on the inputs directly.
     pub(crate) has_direct_term: bool,
-    /// The inputs that they never read at the same sample, since a controller may have set those from them.
-    pub(crate) looped: Vec<usize>,
+    /// The inputs that they never read at the same sample, in case a controller has set those from them.
+    pub(crate) indirect: Vec<usize>,
     pub(crate) hold: Hold,
     /// Of each input, in steps, unless it has none.
     pub(crate) delays: Vec<Option<f64>>,
@@ -93,8 +93,8 @@ impl Trial {
             },
             roles: Vec::new(),
             form: Form::Free,
-            has_direct_term: timing.looped.len() < inputs,
-            looped: timing.looped.clone(),
+            has_direct_term: timing.indirect.len() < inputs,
+            indirect: timing.indirect.clone(),
             hold: timing.hold,
             delays: timing.delays.clone(),
             has_fixed_delays: timing.is_fixed,
@@ -150,7 +150,7 @@ impl Trial {
             hold: self.hold,
             delays: self.delays.clone(),
             is_fixed: self.has_fixed_delays,
-            looped: self.looped.clone(),
+            indirect: self.indirect.clone(),
         }
     }
 
@@ -224,7 +224,7 @@ impl Trial {
             None if row < n => feature >= first,
             None if self.form == Form::FreeAxis => feature == 0 || feature == n,
             None => {
-                feature <= n || self.has_direct_term && !self.looped.contains(&(feature - n - 1))
+                feature <= n || self.has_direct_term && !self.indirect.contains(&(feature - n - 1))
             }
         };
         let mut all = Vec::new();
@@ -388,5 +388,5 @@ pub(super) struct Timing {
     /// Whether the user gave those.
     pub(super) is_fixed: bool,
     /// As for a [`Trial`].
-    pub(super) looped: Vec<usize>,
+    pub(super) indirect: Vec<usize>,
 }

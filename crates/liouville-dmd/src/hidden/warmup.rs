@@ -3,7 +3,7 @@
 use nalgebra::DVector;
 use state_estimation::Window;
 
-use super::coordinates::whitened;
+use super::coordinates::decorrelated;
 use super::loss::Loss;
 use super::noise::Noise;
 use super::optimise::{Fit, Problem};
@@ -18,7 +18,7 @@ use crate::policy::hidden as policy;
 /// The fit takes each start from its whole window. So slow states that a warm-up cannot tell apart let it bend
 /// towards any slow error, which no fold shows.
 pub(super) fn warmup_loss(fit: &Fit, problem: Problem) -> Option<f64> {
-    let (Fit { trial, paths, .. }, noise) = (whitened(fit)?, Noise::of(&fit.paths));
+    let (Fit { trial, paths, .. }, noise) = (decorrelated(fit)?, Noise::of(&fit.paths));
     let errors = fit.errors();
     let (mut own, mut restarted) = (0.0, 0.0);
     for (window, fitted) in problem.windows.iter().zip(&*paths) {

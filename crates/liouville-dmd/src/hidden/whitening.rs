@@ -10,7 +10,7 @@ use rkhs_kernels::slices::vectorised;
 use state_estimation::Window;
 
 use super::predict::Path;
-use super::windows::readings;
+use crate::least_squares::{gram, regress};
 use crate::linalg::symmetric_eigen;
 use crate::policy::hidden as policy;
 
@@ -23,12 +23,12 @@ pub(super) struct Whitening {
 }
 
 impl Whitening {
-    /// The one that leaves least of the errors in some windows.
-    pub(super) fn of(windows: &[Window], paths: &[Path]) -> Self {
-        Self::with_mixing(can_mix(windows).then(|| mixing(paths)).flatten(), paths)
-    }
-
-    fn with_mixing(mixing: Option<DMatrix<f64>>, paths: &[Path]) -> Self {
+    /// The one that suits the errors along some paths.
+    pub(super) fn of(channels: Channels, paths: &[Path]) -> Self {
+        let mixing = match channels {
+            Channels::Outputs => None,
+            Channels::Mixed => mixing(paths),
+        };
         let mixed = Vec::from_iter(paths.iter().map(|path| mixed(mixing.as_ref(), path)));
         let channels = 0..paths[0].errors.nrows();
         Self {
@@ -65,26 +65,58 @@ fn mixed(mixing: Option<&DMatrix<f64>>, path: &Path) -> Path {
     }
 }
 
-/// Whether there are several outputs, all are always read, and none is computed from the others.
-fn can_mix(windows: &[Window]) -> bool {
-    if windows[0].run().state_count() == 1 || windows.iter().any(|one| !one.missing().is_empty()) {
-        return false;
+/// What each drift belongs to.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Channels {
+    Outputs,
+    Mixed,
+}
+
+impl Channels {
+    /// The outputs are mixed if they are always read together, and none is computed from other signals.
+    pub(super) fn of(windows: &[Window]) -> Self {
+        let outputs = windows[0].run().state_count();
+        let are_together = |window: &Window| {
+            (window.missing().chunks(outputs)).all(|row| row.iter().all(|&one| one == row[0]))
+        };
+        match windows.iter().all(are_together) && are_independent(windows) {
+            true => Self::Mixed,
+            false => Self::Outputs,
+        }
     }
-    let each = windows.iter().map(readings);
-    let products: DMatrix<f64> = each.map(|own| &own * own.transpose()).sum();
-    let samples: usize = windows.iter().map(Window::len).sum();
-    let least = samples as f64 * policy::LEAST_MIX.powi(2);
-    symmetric_eigen(&products).is_ok_and(|(values, _)| values[0] > least)
+}
+
+/// Whether every mix of the readings has a part that the inputs of the same sample do not explain.
+fn are_independent(windows: &[Window]) -> bool {
+    let run = windows[0].run();
+    let (inputs, outputs) = (run.input_count(), run.state_count());
+    let mut rows = Vec::new();
+    for window in windows {
+        for k in window.samples() {
+            rows.push(1.0);
+            rows.extend(window.run().input(k).iter().chain(window.run().state(k)));
+        }
+    }
+    let products = gram(&rows, 1 + inputs + outputs);
+    let least = products[(0, 0)] * policy::LEAST_MIX.powi(2);
+    regress(&products, 1 + inputs)
+        .is_some_and(|(_, left)| symmetric_eigen(&left).is_ok_and(|(values, _)| values[0] > least))
 }
 
 /// The channels whose errors are uncorrelated, and so are their changes from sample to sample.
 fn mixing(paths: &[Path]) -> Option<DMatrix<f64>> {
     let outputs = paths[0].errors.nrows();
     let [mut products, mut of_changes] = [0; 2].map(|_| DMatrix::zeros(outputs, outputs));
-    for Path { errors, .. } in paths {
-        let steps = errors.ncols() - 1;
+    for path in paths {
+        let read = Vec::from_iter(
+            (0..path.errors.ncols()).filter(|k| path.missing.get(k * outputs) != Some(&true)),
+        );
+        let Some(steps) = read.len().checked_sub(1) else {
+            continue;
+        };
+        let errors = path.errors.select_columns(&read);
         let changes = errors.columns(1, steps) - errors.columns(0, steps);
-        products += errors * errors.transpose();
+        products += &errors * errors.transpose();
         of_changes += &changes * changes.transpose();
     }
     let factor = products.cholesky()?.l();
@@ -186,6 +218,7 @@ impl Filter<'_> {
 #[cfg(test)]
 mod tests {
     use nalgebra::{DVector, dvector};
+    use occupation::Trajectory;
 
     use super::*;
     use crate::least_squares::evidence::tests::white_noise;
@@ -204,13 +237,37 @@ mod tests {
     #[test]
     fn a_shared_drift_falls_into_one_channel_and_leaves_what_the_kalman_filter_does() {
         let paths = [drifting(dvector![2.0, -1.0, 2.0] / 3.0)];
-        let innovations = Whitening::with_mixing(mixing(&paths), &paths).innovations(&paths[0]);
+        let innovations = Whitening::of(Channels::Mixed, &paths).innovations(&paths[0]);
         let covariance = &innovations.errors * innovations.errors.transpose() / 50_000.0;
         // Along the shares, the steady variance p of the drift's error solves p² − 0.1425 p − 0.0475 = 0.
         let variance = (0.1425 + (0.1425_f64.powi(2) + 0.19).sqrt()) / 2.0;
         let least = (variance + 0.25) * 0.25 * 0.25;
         let ratio = covariance.diagonal().product() / least;
         assert!((ratio - 1.0).abs() < 0.03, "{ratio}");
+    }
+
+    #[test]
+    fn sensors_are_mixed_unless_one_is_computed_or_read_apart() {
+        let channels = |second: fn(usize, [f64; 3]) -> f64, first_gap: Option<usize>| {
+            let mut noise = white_noise(1);
+            let signals = DMatrix::from_fn(3, 50, |_, _| noise());
+            let readings = DMatrix::from_fn(2, 50, |i, k| match i {
+                0 if Some(k) == first_gap => f64::NAN,
+                0 => signals[(1, k)],
+                _ => second(k, from_fn(|j| signals[(j, k)])),
+            });
+            let times = (0..50).map(f64::from).collect();
+            let run = Trajectory::with_missing(times, readings, signals.rows(0, 1).into()).unwrap();
+            Channels::of(&[Window::whole(&run)])
+        };
+        let with_gap = |k, [.., own]: [f64; 3]| if k == 7 { f64::NAN } else { own };
+        assert_eq!(channels(|_, [.., own]| own, None), Channels::Mixed);
+        assert_eq!(channels(with_gap, Some(7)), Channels::Mixed);
+        assert_eq!(channels(with_gap, None), Channels::Outputs);
+        assert_eq!(
+            channels(|_, [u, y, _]| y - u + 3.0, None),
+            Channels::Outputs
+        );
     }
 
     #[test]

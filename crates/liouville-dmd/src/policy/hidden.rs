@@ -95,7 +95,7 @@ pub(crate) const WEIGHT_PRIOR: f64 = 1.0;
 pub(crate) const DIRECTION_PRIOR: f64 = 2.0;
 /// Of a window's start.
 pub(crate) const START_PRIOR: f64 = 3.0;
-/// Whitening stretches no direction that the data barely visits by more than one over this.
+/// Decorrelating the states stretches no direction that the data barely visits by more than one over this.
 pub(crate) const LEAST_SPREAD: f64 = 0.03;
 
 /// A logarithm is taken as at least this far below its mean.
@@ -335,6 +335,11 @@ pub(crate) const FORECAST_LAGS: usize = 16;
 pub(crate) const CONTROLLER_LAGS: usize = 4;
 /// The χ² that each of its two tests must gain: about the 2.5% level, beyond the price of its terms.
 pub(crate) const CONTROLLER_EVIDENCE: f64 = 5.0;
+/// An input's usual change is the one that this share of its changes are within. Edges that come more often leave a lag
+/// no time to foretell the next.
+pub(crate) const USUAL_CHANGES: f64 = 0.75;
+/// A change of so many times that is an edge. For a Gaussian input it is 4.6 standard deviations.
+pub(crate) const EDGE: f64 = 4.0;
 /// Below this error, regressions on sums of products differ only by rounding and their ridge.
 pub(crate) const EXACT_FORECAST: f64 = 1e-4;
 /// A predictor gets a direct term whose jumps are this share of its error. A smaller one adds under 1% to that.
@@ -378,7 +383,8 @@ pub(crate) const REST_EVIDENCE: f64 = 9.0;
 pub(crate) const FADINGS: [f64; 8] = [0.0, 0.3, 0.55, 0.75, 0.87, 0.94, 0.97, 0.99];
 /// A disturbance keeps at most this share from one sample to the next, so that the data still fixes the outputs' levels.
 pub(crate) const MOST_MEMORY: f64 = 0.999;
-/// If some mix of the readings is smaller than this, one sensor repeats others. That channel would outweigh all the rest.
+/// If the inputs leave less than this of some mix of the readings, one sensor is computed from other signals. That channel
+/// would outweigh all the rest.
 pub(crate) const LEAST_MIX: f64 = 1e-3;
 /// So many of the errors' slowest cosine components tell a random walk from noise.
 pub(crate) const DRIFT_COMPONENTS: usize = 16;

@@ -228,7 +228,7 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
         let linear = settings.clone().kernel_family(KernelFamily::Linear);
         return choose(&linear, cleaned, scale, units);
     }
-    let (linear_states, has_jump) = (models[0].1.trial.n(), models[0].1.has_jump);
+    let (linear_states, has_jump) = (models[0].1.plant_states(), models[0].1.has_jump);
     let has_kink = models[0].1.has_kink;
     let (model, fitted) = models.swap_remove(best);
     Ok(Choice {
@@ -373,7 +373,7 @@ fn model(settings: &Auto, cleaned: &Cleaned, units: &Units, fitted: &Fitted) -> 
         },
         coverage: Coverage::of(
             dynamics,
-            (0..trial.n() - fitted.offsets).collect(),
+            (0..fitted.plant_states()).collect(),
             &fitted.states,
         )
         .with_inputs_of(&data.runs),

@@ -67,7 +67,7 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         // Like the hidden model, they must not read the output off a controller's next input.
         hold: settings
             .hold
-            .or((!trial.looped.is_empty()).then_some(Hold::Zero)),
+            .or((!trial.indirect.is_empty()).then_some(Hold::Zero)),
         observer: settings.observer.within(Stage::RIVALS),
         is_reviewed: false,
         error_to_beat: Some(error_to_beat(choice)),
@@ -93,10 +93,11 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
     if is_late {
         rivals.clear();
     }
+    let own = hidden.plant_states();
     // Spare states can mimic the shape of an input, or a parameter.
     let order = match has_parameters {
         true => 1,
-        false => choice.linear_states.min(trial.n()).div_ceil(outputs),
+        false => choice.linear_states.min(own).div_ceil(outputs),
     };
     // A sine holds beyond the data, where no rival's terms do.
     let has_sine = trial
@@ -109,16 +110,15 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
     let has_varying_gain = trial.network.units.iter().any(|unit| unit.column > 0);
     let may_need_shape = trial.is_simulation()
         && (trial.shapes.iter().any(|bends| is_visible(bends))
-            || has_varying_gain && trial.n() > order * outputs);
+            || has_varying_gain && own > order * outputs);
     let may_bend = !has_sine
         && runs[0].input_count() > 0
         && settings.family.is_none()
         && (has_parameters || may_need_shape);
     // A model with hidden states has had its chance at shapes with more states than it took.
-    if may_bend && order <= 2 && (has_parameters || order * outputs <= trial.n()) {
+    if may_bend && order <= 2 && (has_parameters || order * outputs <= own) {
         // Where linear dynamics of this order have sufficed, other terms could only fit the faults of a shape.
-        let is_linear =
-            !has_parameters && trial.network.units.is_empty() && trial.n() == order * outputs;
+        let is_linear = !has_parameters && trial.network.units.is_empty() && own == order * outputs;
         let estimator = Auto {
             family: is_linear.then_some(KernelFamily::Linear),
             shaped: settings
@@ -156,7 +156,6 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
     }
     // An output whose rate jumps with an input is no position.
     rivals.retain(|rival| !choice.has_kink || rival.estimator.order == 1 || rival.is_axis);
-    let own = trial.n() - hidden.offsets;
     // Further states would only follow the drifts, which flatters them on the logged run.
     rivals.retain(|rival| !hidden.is_whitened || rival.estimator.order * outputs <= own);
     rivals.retain(|rival| {

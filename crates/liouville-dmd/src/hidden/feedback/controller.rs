@@ -10,6 +10,7 @@ use super::{own_past, rows};
 use crate::hidden::windows::readings;
 use crate::least_squares::{gram, regress_column};
 use crate::policy::hidden as policy;
+use crate::signals::quantile;
 
 /// The inputs that follow such a law.
 pub(in crate::hidden) fn prompt_loops(windows: &[Window]) -> Vec<usize> {
@@ -17,10 +18,34 @@ pub(in crate::hidden) fn prompt_loops(windows: &[Window]) -> Vec<usize> {
     if windows.iter().any(|window| !window.missing().is_empty()) {
         return Vec::new();
     }
-    let Some(sums) = Sums::of(windows) else {
+    let run = windows[0].run();
+    let (inputs, outputs) = (run.input_count(), run.state_count());
+    if inputs == 0 {
+        return Vec::new();
+    }
+    let readings = Vec::from_iter(windows.iter().map(readings));
+    let lags = 0..=policy::FORECAST_LAGS;
+    let (rows, width) = rows(windows, &Vec::from_iter(&readings), lags);
+    let sums = |rows: &[f64]| Sums::of(gram(rows, width), inputs, outputs);
+    let Some(all) = sums(&rows) else {
         return Vec::new();
     };
-    Vec::from_iter((0..sums.inputs).filter(|&input| sums.follows_law(input) == Some(true)))
+    // A square wave's edges pass both tests if the plant has a direct term. A controller also acts between them.
+    let is_looped = |&input: &usize| {
+        all.follows_law(input) == Some(true)
+            && sums(&between_edges(&rows, width, input, inputs))
+                .is_some_and(|calm| calm.follows_law(input) == Some(true))
+    };
+    (0..inputs).filter(is_looped).collect()
+}
+
+/// The rows in which one of the inputs changes by no more than is usual for it.
+fn between_edges(rows: &[f64], width: usize, input: usize, inputs: usize) -> Vec<f64> {
+    let change = |row: &[f64]| (row[width - inputs + input] - row[1 + input]).abs();
+    let mut changes = Vec::from_iter(rows.chunks(width).map(change));
+    let most = policy::EDGE * quantile(&mut changes, policy::USUAL_CHANGES);
+    let calm = rows.chunks(width).filter(|row| change(row) <= most);
+    calm.flatten().copied().collect()
 }
 
 /// Of the rows [1, the inputs' past, the outputs and their past, the inputs, the outputs' forecasts].
@@ -39,23 +64,11 @@ struct Regression {
 }
 
 impl Sums {
-    /// `None` if there is no input, or too few rows.
-    fn of(windows: &[Window]) -> Option<Self> {
-        let (inputs, outputs) = (
-            windows[0].run().input_count(),
-            windows[0].run().state_count(),
-        );
-        if inputs == 0 {
-            return None;
-        }
-        let readings = Vec::from_iter(windows.iter().map(readings));
-        let (rows, width) = rows(
-            windows,
-            &Vec::from_iter(&readings),
-            0..=policy::FORECAST_LAGS,
-        );
+    /// From those without the forecasts. `None` if there are too few rows.
+    fn of(gram: DMatrix<f64>, inputs: usize, outputs: usize) -> Option<Self> {
+        let width = gram.ncols();
         let mut sums = Self {
-            gram: gram(&rows, width),
+            gram,
             inputs,
             outputs,
         };
@@ -177,15 +190,18 @@ mod tests {
         assert!(is_found(0.0, |_, dither, y| dither - 3.0 * y));
     }
 
+    fn square_wave(k: usize, period: usize) -> f64 {
+        4.0 * f64::from(2 * (k % period) < period)
+    }
+
     #[test]
     fn a_direct_term_or_a_square_wave_is_no_loop() {
-        for direct in [0.0, 0.3, -0.3] {
+        for direct in [0.0, 0.3, -0.3, 1.0, -1.0] {
             assert!(!is_found(direct, |_, dither, _| dither));
-        }
-        for period in [30, 70, 150] {
-            assert!(!is_found(0.0, |k, _, _| f64::from(
-                2 * (k % period) < period
-            )));
+            for (period, ripple) in [(30, 0.0), (70, 0.0), (70, 0.01), (150, 0.0)] {
+                let wave = |k, dither, _| square_wave(k, period) + ripple * dither;
+                assert!(!is_found(direct, wave), "{direct} {period} {ripple}");
+            }
         }
     }
 }

@@ -17,6 +17,7 @@ use super::trial::Timing;
 use super::windows::{lead_of, moved, sample};
 use crate::Result;
 use crate::auto::progress::{Observer, Stage};
+use crate::least_squares::evidence::redundancy;
 use crate::policy::hidden as policy;
 use crate::system::Bend;
 
@@ -90,7 +91,7 @@ impl<'a> Search<'a> {
         };
         let held = |timing: &Timing| Timing {
             hold,
-            looped: looped.to_vec(),
+            indirect: looped.to_vec(),
             ..timing.clone()
         };
         timings.iter().map(held).collect()
@@ -145,7 +146,10 @@ impl<'a> Search<'a> {
         timings: &[Timing],
         plain: &Fitted,
     ) -> Result<Option<Linear<'a>>> {
-        let is_white = |linear: &Linear| linear.best.redundancy() < policy::WHITE_REDUNDANCY;
+        // One channel may hold all of a disturbance.
+        let is_white = |linear: &Linear| {
+            (linear.best.residuals.iter()).all(|own| redundancy(own) < policy::WHITE_REDUNDANCY)
+        };
         let Some(mut linear) = self.linear(few, timings, true)?.filter(is_white) else {
             return Ok(None);
         };
@@ -186,7 +190,7 @@ impl<'a> Search<'a> {
             hold: self.holds[0],
             delays: (0..self.inputs.len()).map(delay).collect(),
             is_fixed: self.delays.is_some(),
-            looped: Vec::new(),
+            indirect: Vec::new(),
         }
     }
 

@@ -10,6 +10,7 @@ use crate::hidden::optimise::{Fit, Problem};
 use crate::hidden::polish::polished;
 use crate::hidden::race::Race;
 use crate::hidden::trial::{Form, Timing};
+use crate::hidden::whitening::Channels;
 use crate::hidden::windows::{lead, sample};
 use crate::hidden::{hammerstein, linear, nonlinear};
 use crate::policy::hidden as policy;
@@ -140,7 +141,7 @@ impl<'a> Search<'a> {
         let problem = Problem {
             windows,
             most_growth,
-            whitens: self.whitens,
+            channels: self.whitens.then(|| Channels::of(windows)),
             share: (samples as f64 / total_samples(self.runs).min(policy::FINAL_SAMPLES) as f64)
                 .min(1.0),
         };

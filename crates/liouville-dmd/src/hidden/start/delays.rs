@@ -31,7 +31,7 @@ pub(in crate::hidden) fn timings(windows: &[Window], hold: Hold) -> Vec<Timing> 
             hold,
             delays: lags.iter().map(delay).collect(),
             is_fixed: false,
-            looped: Vec::new(),
+            indirect: Vec::new(),
         })
         .collect()
 }

@@ -185,9 +185,9 @@ impl Subspace {
     }
 }
 
-/// The sums on which outputs are regressed. They leave out the present value of a looped input. The first input's lies at `first`.
+/// The sums on which outputs are regressed. They leave out the present value of an indirect input. The first input's lies at `first`.
 fn for_outputs(sums: &DMatrix<f64>, first: usize, timing: &Timing) -> DMatrix<f64> {
-    let is_left_out = |i: usize| i >= first && timing.looped.contains(&(i - first));
+    let is_left_out = |i: usize| i >= first && timing.indirect.contains(&(i - first));
     sums.map_with_location(|i, j, sum| {
         if i != j && (is_left_out(i) || is_left_out(j)) {
             0.0

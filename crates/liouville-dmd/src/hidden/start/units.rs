@@ -75,7 +75,7 @@ impl Growth {
                 .activation = Activation::Corner;
             }
             Self::Gains(input) => {
-                let role = match inputs(input).any(|input| trial.looped.contains(&input)) {
+                let role = match inputs(input).any(|input| trial.indirect.contains(&input)) {
                     true => Role::Dynamics,
                     false => [Role::Dynamics, Role::Output, Role::Both][random.below(3)],
                 };

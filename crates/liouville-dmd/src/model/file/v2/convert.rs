@@ -116,7 +116,7 @@ fn write_hidden(model: &Model, latent: &Latent) -> Option<v2::Hidden> {
         span: span(&units.inputs[j]),
         delay: trial.delays[j],
         bends: write_bends(&trial.shapes[j]),
-        is_looped: trial.looped.contains(&j),
+        is_indirect: trial.indirect.contains(&j),
     };
     let output = |i: usize| v2::Output {
         span: span(&units.outputs[i]),
@@ -204,7 +204,7 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
         },
         form: Form::Free,
         has_fixed_delays: false,
-        looped: Vec::from_iter((0..file.inputs.len()).filter(|&j| file.inputs[j].is_looped)),
+        indirect: Vec::from_iter((0..file.inputs.len()).filter(|&j| file.inputs[j].is_indirect)),
         has_direct_term: file.has_direct_term,
         hold: read::hold(file.hold),
         delays: file.inputs.iter().map(|input| input.delay).collect(),

@@ -68,7 +68,7 @@ struct Input {
     bends: Vec<Bend>,
     /// Whether it has no direct term even if the others do, as a controller may set it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    is_looped: bool,
+    is_indirect: bool,
 }
 
 #[derive(Serialize, Deserialize)]
