@@ -79,11 +79,11 @@ impl Signs {
         network.outputs() > 1
             && network.inputs > 0
             && !self.has_feedback()
-            && simulation.expected_error() <= policy::POOR_SIMULATION
+            && simulation.expected_error() <= policy::HOPELESS_SIMULATION
     }
 
-    /// Whether a predictor, or a fit with whitened errors, is the better choice. It is if there is feedback or its errors look like disturbances,
-    /// and it runs free about as well as the simulation.
+    /// Whether a predictor, or a fit with whitened errors, is the better choice. It is if there is feedback or its errors
+    /// look like disturbances, and it runs free about as well as the simulation.
     pub(super) fn prefer(&self, predictor: &Fit, windows: &[Window], simulation: &Fitted) -> bool {
         let has_feedback = self.has_feedback();
         let has_heavy_tails = predictor
@@ -107,6 +107,15 @@ impl Signs {
         };
         error > policy::POOR_SIMULATION || free_error < margin * error
     }
+}
+
+/// Whether a fit with whitened errors runs free about as well as a plain one, whose units may have followed the drifts.
+pub(super) fn keeps_up(whitened: &Fitted, plain: &Fitted) -> bool {
+    let margin = match whitened.trial.is_linear() {
+        true => policy::PREDICTOR_MARGIN,
+        false => policy::WHITENED_MARGIN,
+    };
+    plain.trial.is_linear() || whitened.expected_error() < margin * plain.expected_error()
 }
 
 /// Whether the predictor's linear part grows noticeably within a window.

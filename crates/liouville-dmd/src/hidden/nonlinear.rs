@@ -56,7 +56,12 @@ pub(super) fn grow(
         }
         grown.extend(grower.lineage(parents)?);
     }
-    grown.retain(|fit| fit.score() < linear.score() - policy::NONLINEAR_MARGIN);
+    // Whitening leaves little of what a nonlinearity gains in a free run, since that is mostly slow.
+    let margin = match linear.whitening {
+        Some(_) => 0.0,
+        None => policy::NONLINEAR_MARGIN,
+    };
+    grown.retain(|fit| fit.score() < linear.score() - margin);
     sort(&mut grown);
     grown.truncate(policy::MOST_GROWN);
     let best = grown.first().map_or(0.0, Fit::score);

@@ -358,6 +358,8 @@ pub(crate) const DECISIVE_GAIN: f64 = 3.0;
 pub(crate) const PREDICTOR_MARGIN: f64 = 1.3;
 /// A linear simulation has nothing else to spend its spare states on, so it fits more of them.
 pub(crate) const LINEAR_PREDICTOR_MARGIN: f64 = 2.0;
+/// So does a nonlinear one, beside a fit with whitened errors that has found a nonlinearity too.
+pub(crate) const WHITENED_MARGIN: f64 = 2.0;
 /// Disturbances leave errors that are spread evenly over the log, and faults of the model do not. So a predictor of
 /// disturbances has at most this optimism, beyond that of its parameters, and errors whose Geary ratio is above that.
 pub(crate) const EVEN_OPTIMISM: f64 = 1.08;
@@ -367,6 +369,8 @@ pub(crate) const EVEN_GEARY_RATIO: f64 = 0.9;
 pub(crate) const OPTIMISM_PER_PARAMETER: f64 = 3.0;
 /// An error above this is a failure to simulate.
 pub(crate) const POOR_SIMULATION: f64 = 0.5;
+/// Above this the inputs explain about a third of the variance or less, and only a predictor can find the dynamics.
+pub(crate) const HOPELESS_SIMULATION: f64 = 0.8;
 
 // Step tests.
 

@@ -9,7 +9,7 @@ use state_estimation::Window;
 
 use super::echo;
 use super::fitted::Fitted;
-use super::focus::Signs;
+use super::focus::{Signs, keeps_up};
 use super::predict::free_spare_buffers;
 use super::race::displaces;
 use super::start::timings;
@@ -111,25 +111,9 @@ impl<'a> Search<'a> {
         if signs.accept(&simulations) {
             return Ok(simulations);
         }
-        let plain = simulations.last();
-        let is_preferred = |linear: &Linear| {
-            plain.is_none_or(|plain| signs.prefer(&linear.best, &linear.windows, plain))
-        };
-        let whitening = Self {
-            whitens: true,
-            ..self.clone()
-        };
-        let whitened = match plain.filter(|plain| signs.allow_whitening(plain)) {
-            Some(plain) => whitening.linear_beside_drifts(few.clone(), timings, plain)?,
-            None => None,
-        };
-        let (search, linear) = match whitened {
-            Some(linear) => (&whitening, Some(linear)),
-            None => (self, self.linear_predictors(few, timings, signs)?),
-        };
-        let others = match linear.filter(is_preferred) {
-            Some(linear) => search.grown(linear)?,
-            None => Vec::new(),
+        let others = match self.beside_drifts(few.clone(), timings, signs, &simulations)? {
+            Some(whitened) => whitened,
+            None => self.predictors(few, timings, signs, simulations.last())?,
         };
         Ok(if others.is_empty() {
             simulations
@@ -138,26 +122,55 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// The linear simulations with whitened errors, unless the disturbances are more than drifts. What is nonlinear in
-    /// the `plain` one gets another chance beside them.
-    fn linear_beside_drifts(
+    /// The simulations with whitened errors, which are empty if the `plain` ones are better. `None` if the disturbances
+    /// are more than drifts.
+    fn beside_drifts(
         &self,
         few: Vec<Window<'a>>,
         timings: &[Timing],
-        plain: &Fitted,
-    ) -> Result<Option<Linear<'a>>> {
+        signs: &Signs,
+        plain: &[Fitted],
+    ) -> Result<Option<Vec<Fitted>>> {
+        let Some(best) = plain.last().filter(|best| signs.allow_whitening(best)) else {
+            return Ok(None);
+        };
+        let search = Self {
+            whitens: true,
+            ..self.clone()
+        };
         // One channel may hold all of a disturbance.
         let is_white = |linear: &Linear| {
             (linear.best.residuals.iter()).all(|own| redundancy(own) < policy::WHITE_REDUNDANCY)
         };
-        let Some(mut linear) = self.linear(few, timings, true)?.filter(is_white) else {
+        let Some(mut linear) = search.linear(few, timings, true)?.filter(is_white) else {
             return Ok(None);
         };
-        if !plain.trial.is_linear() {
-            let problem = self.race(&linear.windows, Stage::NONLINEAR).problem;
-            linear.nonlinear = moved(problem, &plain.trial, &[]);
+        // A plain fit's units follow the drifts as well as the plant's curves, so like is compared with like.
+        if !signs.prefer(&linear.best, &linear.windows, &plain[0]) {
+            return Ok(Some(Vec::new()));
         }
-        Ok(Some(linear))
+        if !best.trial.is_linear() {
+            let problem = search.race(&linear.windows, Stage::NONLINEAR).problem;
+            linear.nonlinear = moved(problem, &best.trial, &[]);
+        }
+        let whitened = search.grown(linear)?;
+        let stands = whitened.last().is_some_and(|own| keeps_up(own, best));
+        Ok(Some(if stands { whitened } else { Vec::new() }))
+    }
+
+    /// They are empty if the best `plain` simulation is better.
+    fn predictors(
+        &self,
+        few: Vec<Window<'a>>,
+        timings: &[Timing],
+        signs: &Signs,
+        plain: Option<&Fitted>,
+    ) -> Result<Vec<Fitted>> {
+        let is_preferred = |linear: &Linear| {
+            plain.is_none_or(|plain| signs.prefer(&linear.best, &linear.windows, plain))
+        };
+        let linear = self.linear_predictors(few, timings, signs)?;
+        (linear.filter(is_preferred)).map_or(Ok(Vec::new()), |linear| self.grown(linear))
     }
 
     /// Any input may be in a loop that the signs miss, so it has a direct term only if that is clearly the plant's own.
