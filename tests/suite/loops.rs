@@ -99,19 +99,33 @@ fn a_true_jump_against_the_response_stays_in_open_loop() {
     assert!((at_rest(&model).d()[0] + 0.3).abs() < 0.03, "{model}");
 }
 
-#[test]
-fn a_square_wave_into_a_direct_term_is_not_taken_for_a_loop() {
+/// Fits a lag with a direct term and a slow load, whose input is high for so many samples in every 70.
+fn check_pulses(width: usize, direct: f64, load: f64) {
     const SAMPLES: usize = 4000;
-    let (mut random, mut x) = (Random::new(1), 0.0);
-    let inputs = DMatrix::from_fn(1, SAMPLES, |_, k| if k % 70 < 35 { 1.0 } else { -1.0 });
+    let (mut random, mut x, mut level) = (Random::new(1), 0.0, 0.0);
+    let inputs = DMatrix::from_fn(1, SAMPLES, |_, k| if k % 70 < width { 2.0 } else { -0.5 });
     let outputs = inputs.map(|u| {
-        let y = x - 0.3 * u + random.uniform(-0.17, 0.17);
-        x = 0.95 * x + 0.075 * u;
+        let y = x + direct * u + random.uniform(-0.1, 0.1);
+        level = 0.9 * level + load * random.uniform(-1.0, 1.0);
+        x = 0.95 * x + 0.075 * (u + level);
         y
     });
     let run = Trajectory::new((0..SAMPLES).map(|k| k as f64).collect(), outputs, inputs).unwrap();
     let model = linear().fit(&[run]).unwrap();
-    assert!((at_rest(&model).d()[0] + 0.3).abs() < 0.03, "{model}");
+    let miss = at_rest(&model).d()[0] - direct;
+    assert!(miss.abs() < 0.03 && model.delays()[0] < 1.0, "{model}");
+}
+
+#[test]
+fn a_square_wave_or_pulses_into_a_direct_term_are_not_taken_for_a_loop() {
+    check_pulses(35, -0.3, 0.0);
+    check_pulses(10, -0.3, 0.0);
+}
+
+#[test]
+fn a_delay_of_a_period_does_not_stand_in_for_a_predictor_s_direct_term() {
+    check_pulses(10, 0.3, 0.2);
+    check_pulses(10, -0.15, 0.2);
 }
 
 /// The model of a rig with a second input, which must have that one's direct term alone and the true response to the first.

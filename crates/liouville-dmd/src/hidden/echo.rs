@@ -6,10 +6,12 @@
 use state_estimation::Window;
 
 use super::dips::step_response;
+use super::feedback::is_periodic;
 use super::jumps::typical_change;
+use super::linear;
 use super::optimise::Fit;
 use super::race::{Race, outranks};
-use super::trial::Trial;
+use super::trial::{Timing, Trial};
 use crate::Result;
 use crate::policy::hidden as policy;
 
@@ -18,24 +20,36 @@ pub(super) fn has_echo(fit: &Fit, windows: &[Window], looped: &[usize]) -> bool 
     (looped.iter()).any(|&input| agreement(fit, windows, input).is_some_and(|sum| sum < 0.0))
 }
 
-/// The inputs for which a `causal` predictor lacks a direct term that is the plant's own. None is `looped`.
-pub(super) fn true_jumps(race: Race, causal: &Fit, looped: &[usize]) -> Result<Vec<usize>> {
+/// The inputs for which a `causal` predictor lacks a direct term that is the plant's own, of those that the `timings` allow one.
+pub(super) fn true_jumps(race: Race, causal: &Fit, timings: &[Timing]) -> Result<Vec<usize>> {
+    let looped = &timings[0].indirect;
     if looped.len() == causal.trial.network.inputs {
         return Ok(Vec::new());
     }
     let trial = Trial {
-        indirect: looped.to_vec(),
+        indirect: looped.clone(),
         ..causal.trial.with_direct_term(true)
     };
-    let prompt = race.variant(vec![trial], causal)?;
+    let varied = race.variant(vec![trial], causal)?;
+    // Under a regular input, spare states or a delay of a whole period can stand in for it. So low orders start afresh.
+    let most = causal.trial.n().min(policy::ORDERS_FOR_ALL_TIMINGS);
+    let low = linear::orders(race, timings, false, Some(most))?;
+    let afresh = linear::best(&low.fits).cloned();
+    let prompt = (varied.into_iter().chain(afresh)).min_by(|a, b| a.score().total_cmp(&b.score()));
     let Some(prompt) = prompt.filter(|prompt| outranks(race.problem, prompt, causal)) else {
         return Ok(Vec::new());
     };
-    let is_true = |agreement: f64| {
-        agreement > policy::LEAST_JUMP.powi(2) || agreement < -policy::LEAST_BACKWARD_JUMP.powi(2)
+    let windows = race.problem.windows;
+    let jumps = |&input: &usize| {
+        agreement(&prompt, windows, input).is_some_and(|agreement| {
+            let may_be_echo = agreement < 0.0 && !is_periodic(windows, input);
+            let least = match may_be_echo {
+                true => policy::LEAST_BACKWARD_JUMP,
+                false => policy::LEAST_JUMP,
+            };
+            agreement.abs() > least.powi(2)
+        })
     };
-    let jumps =
-        |&input: &usize| agreement(&prompt, race.problem.windows, input).is_some_and(is_true);
     Ok((0..causal.trial.network.inputs).filter(jumps).collect())
 }
 

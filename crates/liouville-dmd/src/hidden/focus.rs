@@ -10,7 +10,7 @@ use super::fitted::Fitted;
 use super::optimise::Fit;
 use super::race::Race;
 use super::stability::grows_faster;
-use super::trial::Timing;
+use super::trial::{Timing, Trial};
 use super::windows::running_free;
 use super::{feedback, linear};
 use crate::Result;
@@ -35,7 +35,7 @@ impl Signs {
         }
         let orders = linear::orders(race, timings, false, Some(policy::ORDERS_FOR_ALL_TIMINGS))?;
         if let Some(predictor) = linear::best(&orders.fits) {
-            signs.is_unstable = is_unstable(predictor, windows);
+            signs.is_unstable = is_unstable(&predictor.trial, windows);
             signs
                 .looped
                 .extend(feedback::foretold_inputs(predictor, windows));
@@ -82,6 +82,19 @@ impl Signs {
             && simulation.expected_error() <= policy::HOPELESS_SIMULATION
     }
 
+    /// Whether a linear predictor is unstable, though nothing holds the plant and a simulation follows it.
+    pub(super) fn refute(
+        &self,
+        predictor: &Trial,
+        windows: &[Window],
+        simulation: &Fitted,
+    ) -> bool {
+        !self.has_feedback()
+            && simulation.expected_error() <= policy::HOPELESS_SIMULATION
+            && predictor.is_linear()
+            && is_unstable(predictor, windows)
+    }
+
     /// Whether a predictor, or a fit with whitened errors, is the better choice. It is if there is feedback or its errors
     /// look like disturbances, and it runs free about as well as the simulation.
     pub(super) fn prefer(&self, predictor: &Fit, windows: &[Window], simulation: &Fitted) -> bool {
@@ -119,7 +132,7 @@ pub(super) fn keeps_up(whitened: &Fitted, plain: &Fitted) -> bool {
 }
 
 /// Whether the predictor's linear part grows noticeably within a window.
-pub(super) fn is_unstable(predictor: &Fit, windows: &[Window]) -> bool {
+pub(super) fn is_unstable(predictor: &Trial, windows: &[Window]) -> bool {
     let longest = windows.iter().map(Window::len).max().unwrap_or(0) as f64;
-    grows_faster(&predictor.trial, policy::UNSTABLE_GROWTH / longest)
+    grows_faster(predictor, policy::UNSTABLE_GROWTH / longest)
 }

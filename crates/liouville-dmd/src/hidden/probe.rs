@@ -26,7 +26,10 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
     }
     let inputs = fit.trial.network.inputs;
     // Friction takes a free axis far from its linear model, and cannot take it anywhere else.
-    if inputs == 0 || fit.trial.form == Form::FreeAxis || is_unstable(linear, problem.windows) {
+    if inputs == 0
+        || fit.trial.form == Form::FreeAxis
+        || is_unstable(&linear.trial, problem.windows)
+    {
         return true;
     }
     // Linear dynamics have no spurious equilibrium, and beside so poor a linear model the distance tells nothing.

@@ -340,6 +340,9 @@ pub(crate) const CONTROLLER_EVIDENCE: f64 = 5.0;
 pub(crate) const USUAL_CHANGES: f64 = 0.75;
 /// A change of so many times that is an edge. For a Gaussian input it is 4.6 standard deviations.
 pub(crate) const EDGE: f64 = 4.0;
+/// An input is periodic if its mean square change over a period is within this share of its variance. That allows for a
+/// sensor's noise of 7%, and feedback that moves it so little biases no simulation.
+pub(crate) const PERIODIC_MISS: f64 = 0.01;
 /// Below this error, regressions on sums of products differ only by rounding and their ridge.
 pub(crate) const EXACT_FORECAST: f64 = 1e-4;
 /// A predictor gets a direct term whose jumps are this share of its error. A smaller one adds under 1% to that.

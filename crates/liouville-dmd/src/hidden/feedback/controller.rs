@@ -6,11 +6,11 @@
 use nalgebra::DMatrix;
 use state_estimation::Window;
 
+use super::edges::between_edges;
 use super::{own_past, rows};
 use crate::hidden::windows::readings;
 use crate::least_squares::{gram, regress_column};
 use crate::policy::hidden as policy;
-use crate::signals::quantile;
 
 /// The inputs that follow such a law.
 pub(in crate::hidden) fn prompt_loops(windows: &[Window]) -> Vec<usize> {
@@ -37,15 +37,6 @@ pub(in crate::hidden) fn prompt_loops(windows: &[Window]) -> Vec<usize> {
                 .is_some_and(|calm| calm.follows_law(input) == Some(true))
     };
     (0..inputs).filter(is_looped).collect()
-}
-
-/// The rows in which one of the inputs changes by no more than is usual for it.
-fn between_edges(rows: &[f64], width: usize, input: usize, inputs: usize) -> Vec<f64> {
-    let change = |row: &[f64]| (row[width - inputs + input] - row[1 + input]).abs();
-    let mut changes = Vec::from_iter(rows.chunks(width).map(change));
-    let most = policy::EDGE * quantile(&mut changes, policy::USUAL_CHANGES);
-    let calm = rows.chunks(width).filter(|row| change(row) <= most);
-    calm.flatten().copied().collect()
 }
 
 /// Of the rows [1, the inputs' past, the outputs and their past, the inputs, the outputs' forecasts].

@@ -1,10 +1,13 @@
 //! Tests of whether a controller sets an input: the outputs then help to predict it beyond the inputs' own past.
 
 mod controller;
+mod edges;
 
 use std::ops::RangeInclusive;
 
 pub(super) use controller::prompt_loops;
+use edges::between_edges;
+pub(super) use edges::is_periodic;
 use nalgebra::{DMatrix, DVector};
 use state_estimation::Window;
 
@@ -13,18 +16,34 @@ use super::windows::readings;
 use crate::least_squares::{gram, regress};
 use crate::policy::hidden as policy;
 
+/// Of the signals that may foretell an input.
+const LAGS: RangeInclusive<usize> = 1..=policy::FEEDBACK_LAGS;
+
 /// Whether the readings foretell any input. Most logs are of an open loop, which this shows with no model to fit.
 pub(super) fn is_possible(windows: &[Window]) -> bool {
     let readings = Vec::from_iter(windows.iter().map(readings));
-    let shares = shares(windows, &Vec::from_iter(&readings));
+    let (rows, width) = rows(windows, &Vec::from_iter(&readings), LAGS);
+    let shares = shares(&rows, width, windows[0].run().input_count());
     shares.into_iter().any(|share| share > 0.0)
 }
 
 /// The inputs that a predictor's errors foretell.
 pub(super) fn foretold_inputs(predictor: &Fit, windows: &[Window]) -> Vec<usize> {
     let errors = Vec::from_iter(predictor.paths.iter().map(|path| &path.errors));
-    let shares = shares(windows, &errors);
-    Vec::from_iter((0..shares.len()).filter(|&input| shares[input] > policy::FEEDBACK_SHARE))
+    foretold_by(&errors, windows)
+}
+
+/// A periodic input counts only if the signals foretell it between its edges too.
+fn foretold_by(signals: &[&DMatrix<f64>], windows: &[Window]) -> Vec<usize> {
+    let inputs = windows[0].run().input_count();
+    let (rows, width) = rows(windows, signals, LAGS);
+    let all = shares(&rows, width, inputs);
+    let is_generated = |input: usize| {
+        let calm = between_edges(&rows, width, input, inputs);
+        shares(&calm, width, inputs)[input] <= policy::FEEDBACK_SHARE && is_periodic(windows, input)
+    };
+    let is_foretold = |&input: &usize| all[input] > policy::FEEDBACK_SHARE && !is_generated(input);
+    (0..inputs).filter(is_foretold).collect()
 }
 
 /// The entries of a row that hold 1 and the inputs' past.
@@ -56,10 +75,8 @@ fn rows(
     )
 }
 
-/// The share of what is new in each input that the past of some signals explains.
-fn shares(windows: &[Window], signals: &[&DMatrix<f64>]) -> Vec<f64> {
-    let inputs = windows[0].run().input_count();
-    let (rows, width) = rows(windows, signals, 1..=policy::FEEDBACK_LAGS);
+/// The share of what is new in each input that the past of the signals in some [`rows`] explains.
+fn shares(rows: &[f64], width: usize, inputs: usize) -> Vec<f64> {
     let count = width - inputs;
     // A controller reacts in the same way all the time, so what the other folds show must hold in most folds.
     // Errors of the model that happen to foretell a sweep or a pulse do not pass that test.
@@ -125,10 +142,29 @@ mod tests {
         });
         let times = (0..SAMPLES).map(|k| k as f64).collect();
         let run = Trajectory::new(times, errors.clone(), inputs).unwrap();
-        let shares = shares(&[Window::whole(&run)], &[&errors]);
-        assert!(
-            shares[0] < policy::FEEDBACK_SHARE && shares[1] > 0.1,
-            "{shares:?}"
-        );
+        assert_eq!(foretold_by(&[&errors], &[Window::whole(&run)]), [1]);
+    }
+
+    /// Whether a disturbed lag foretells its input, which a `law` sets from the sample, the last input and the output.
+    fn is_foretold(law: impl Fn(usize, f64, f64) -> f64) -> bool {
+        const SAMPLES: usize = 3000;
+        let (mut noise, mut u, mut y) = (white_noise(1), 1.0, 0.0);
+        let (mut inputs, mut outputs) = (DMatrix::zeros(1, SAMPLES), DMatrix::zeros(1, SAMPLES));
+        for k in 0..SAMPLES {
+            u = law(k, u, y);
+            (inputs[k], outputs[k]) = (u, y);
+            y = 0.97 * y + 0.03 * u + 0.02 * noise();
+        }
+        let times = (0..SAMPLES).map(|k| k as f64).collect();
+        let run = Trajectory::new(times, outputs.clone(), inputs).unwrap();
+        foretold_by(&[&outputs], &[Window::whole(&run)]) == [0]
+    }
+
+    #[test]
+    fn a_generator_is_no_loop_but_a_thermostat_or_a_periodic_set_point_is() {
+        let wave = |k: usize| if k % 70 < 35 { 1.0 } else { -1.0 };
+        assert!(!is_foretold(|k, _, _| wave(k)));
+        assert!(is_foretold(|_, u, y| (0.5 * u - y).signum()));
+        assert!(is_foretold(|k, u, y| 0.5 * u + wave(k) - 0.5 * y));
     }
 }

@@ -169,8 +169,15 @@ impl<'a> Search<'a> {
         let is_preferred = |linear: &Linear| {
             plain.is_none_or(|plain| signs.prefer(&linear.best, &linear.windows, plain))
         };
-        let linear = self.linear_predictors(few, timings, signs)?;
-        (linear.filter(is_preferred)).map_or(Ok(Vec::new()), |linear| self.grown(linear))
+        let linear = self.linear_predictors(few.clone(), timings, signs)?;
+        let Some(linear) = linear.filter(is_preferred) else {
+            return Ok(Vec::new());
+        };
+        let grown = self.grown(linear)?;
+        Ok(match grown.last().zip(plain) {
+            Some((own, plain)) if signs.refute(&own.trial, &few, plain) => Vec::new(),
+            _ => grown,
+        })
     }
 
     /// Any input may be in a loop that the signs miss, so it has a direct term only if that is clearly the plant's own.
@@ -185,7 +192,7 @@ impl<'a> Search<'a> {
             return Ok(None);
         };
         let race = self.race(&causal.windows, Stage::LINEAR);
-        let direct = echo::true_jumps(race, &causal.best, &signs.looped)?;
+        let direct = echo::true_jumps(race, &causal.best, &self.held(timings, &signs.looped))?;
         if direct.is_empty() {
             return Ok(Some(causal));
         }
