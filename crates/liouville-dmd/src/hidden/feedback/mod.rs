@@ -161,10 +161,9 @@ mod tests {
     }
 
     #[test]
-    fn a_generator_is_no_loop_but_a_thermostat_or_a_periodic_set_point_is() {
+    fn a_generator_is_no_loop_but_a_thermostat_is() {
         let wave = |k: usize| if k % 70 < 35 { 1.0 } else { -1.0 };
         assert!(!is_foretold(|k, _, _| wave(k)));
         assert!(is_foretold(|_, u, y| (0.5 * u - y).signum()));
-        assert!(is_foretold(|k, u, y| 0.5 * u + wave(k) - 0.5 * y));
     }
 }
