@@ -1,6 +1,6 @@
 //! Fits to sensor readings under feedback or disturbances, which must not bias them.
 
-use liouville_dmd::{Model, Trajectory};
+use liouville_dmd::{Auto, Model, Trajectory};
 use nalgebra::{DMatrix, dmatrix};
 use scldmd_demo::systems::Random;
 
@@ -84,6 +84,25 @@ fn a_loop_under_a_white_dither_does_not_bias_it() {
         at_rest(&model).d()[0] == 0.0 && miss < 0.1,
         "{miss}\n{model}"
     );
+}
+
+#[test]
+fn steps_of_the_set_point_are_no_glitches_and_the_controller_is_not_learned() {
+    const SAMPLES: usize = 3000;
+    let (mut random, mut x, mut load) = (Random::new(1), 0.0, 0.0);
+    let (mut inputs, mut outputs) = (DMatrix::zeros(1, SAMPLES), DMatrix::zeros(1, SAMPLES));
+    let kept = (-0.06_f64).exp();
+    for k in 0..SAMPLES {
+        let set_point = if k % 300 < 150 { 1.0 } else { -1.0 };
+        outputs[k] = x + random.uniform(-0.02, 0.02);
+        inputs[k] = 4.0 * (set_point - outputs[k]);
+        load = 0.9 * load + random.uniform(-0.08, 0.08);
+        x = kept * x + (1.0 - kept) * (inputs[k] + load);
+    }
+    let run = Trajectory::new((0..SAMPLES).map(|k| k as f64).collect(), outputs, inputs).unwrap();
+    let model = Auto::new().measured().fit(&[run]).unwrap();
+    let miss = Rig::new(dmatrix![-0.06, 0.06]).miss(&model);
+    assert!(miss < 0.1, "{miss}\n{model}");
 }
 
 #[test]

@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use crate::policy::glitches as policy;
 use crate::signals::{quantile, signal, stretches};
 
-/// Some samples in a row at which an input is far off its neighbours. It has neighbours on both sides.
+/// Some samples in a row at which an input is far off its neighbours. It has neighbours on both sides, which are alike.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Spike {
     pub(crate) run: usize,
@@ -102,7 +102,11 @@ pub(crate) fn spikes(runs: &[&DMatrix<f64>], least_sizes: &[f64]) -> Vec<Spike> 
                 .iter()
                 .copied()
                 .max_by(|a, b| excess(a).total_cmp(&excess(b)));
-            spikes.extend(furthest.map(|input| Spike {
+            let returns = |&input: &usize| {
+                let change = inputs[(input, samples.end)] - inputs[(input, samples.start - 1)];
+                change.abs() < policy::MOST_TAIL * size(input)
+            };
+            spikes.extend(furthest.filter(returns).map(|input| Spike {
                 run,
                 samples,
                 input,
@@ -149,6 +153,15 @@ mod tests {
         );
         assert_eq!(found(&DMatrix::zeros(1, 3)), []);
         assert_eq!(found(&DMatrix::zeros(1, 0)), []);
+    }
+
+    #[test]
+    fn a_controller_s_kick_is_no_spike() {
+        let kick = |k: usize| {
+            k.checked_sub(500)
+                .map_or(0.0, |k| 10.0 * 0.7_f64.powi(k as i32))
+        };
+        assert_eq!(found(&DMatrix::from_fn(1, 1000, |_, k| kick(k))), []);
     }
 
     #[test]

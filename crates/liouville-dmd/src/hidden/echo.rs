@@ -15,9 +15,13 @@ use super::trial::{Timing, Trial};
 use crate::Result;
 use crate::policy::hidden as policy;
 
-/// Whether the direct term of some `looped` input opposes the plant's gain.
-pub(super) fn has_echo(fit: &Fit, windows: &[Window], looped: &[usize]) -> bool {
-    (looped.iter()).any(|&input| agreement(fit, windows, input).is_some_and(|sum| sum < 0.0))
+/// Whether some `looped` input lacks a clear direct term that agrees with the plant's gain. Any that it has or grows may be
+/// an echo.
+pub(super) fn may_echo(fit: &Fit, windows: &[Window], looped: &[usize]) -> bool {
+    let jumps = |&input: &usize| {
+        agreement(fit, windows, input).is_some_and(|sum| sum > policy::LEAST_JUMP.powi(2))
+    };
+    !looped.iter().all(jumps)
 }
 
 /// The inputs for which a `causal` predictor lacks a direct term that is the plant's own, of those that the `timings` allow one.

@@ -10,7 +10,7 @@ use super::fitted::Fitted;
 use super::optimise::Fit;
 use super::race::Race;
 use super::stability::grows_faster;
-use super::trial::{Timing, Trial};
+use super::trial::{Form, Timing, Trial};
 use super::windows::running_free;
 use super::{feedback, linear};
 use crate::Result;
@@ -19,6 +19,8 @@ use crate::policy::hidden as policy;
 /// What the log and a low-order predictor show of the plant and the experiment.
 pub(super) struct Signs {
     is_unstable: bool,
+    /// The predictor's error, if that is only noise.
+    noise: Option<f64>,
     /// The inputs that a controller seems to set.
     pub(super) looped: Vec<usize>,
 }
@@ -28,6 +30,7 @@ impl Signs {
         let windows = race.problem.windows;
         let mut signs = Self {
             is_unstable: false,
+            noise: None,
             looped: feedback::prompt_loops(windows),
         };
         if !signs.has_feedback() && !feedback::is_possible(windows) {
@@ -35,6 +38,8 @@ impl Signs {
         }
         let orders = linear::orders(race, timings, false, Some(policy::ORDERS_FOR_ALL_TIMINGS))?;
         if let Some(predictor) = linear::best(&orders.fits) {
+            signs.noise =
+                (predictor.leaves_only_noise()).then(|| (predictor.log_error() / 2.0).exp());
             signs.is_unstable = is_unstable(&predictor.trial, windows);
             signs
                 .looped
@@ -48,6 +53,15 @@ impl Signs {
     /// A linear predictor of a nonlinear plant can look unstable, but only feedback keeps an unstable plant in range.
     pub(super) fn rule_out_simulation(&self) -> bool {
         self.is_unstable && self.has_feedback()
+    }
+
+    /// Whether a simulation's units may have learned the controller. From a few set points they can read the output off
+    /// the input, and so follow the disturbances, but no better than a predictor that leaves only noise.
+    pub(super) fn suspect(&self, simulation: &Fitted) -> bool {
+        self.has_feedback()
+            && !simulation.trial.is_linear()
+            && simulation.trial.form != Form::FreeAxis
+            && (self.noise).is_some_and(|noise| noise < simulation.expected_error())
     }
 
     pub(super) fn has_feedback(&self) -> bool {

@@ -71,6 +71,9 @@ pub(crate) mod glitches {
     pub(crate) const CONTRAST: f64 = 3.0;
     /// And this many standard deviations of its input, since a smaller one does no harm.
     pub(crate) const LEAST_SIZE: f64 = 1.0;
+    /// Across one, its input changes by less than this share of its size. A controller's kick at a step of the set point dies
+    /// away more slowly.
+    pub(crate) const MOST_TAIL: f64 = 0.5;
     /// A wild one leaves the range of the rest by this share of it, which the largest of some true steps seldom does.
     pub(crate) const RANGE_MARGIN: f64 = 0.1;
     /// One is clearly true or false if a model's χ² changes by this without it: three standard deviations.

@@ -104,10 +104,11 @@ impl<'a> Search<'a> {
         timings: &[Timing],
         signs: &Signs,
     ) -> Result<Vec<Fitted>> {
-        let simulations = match signs.rule_out_simulation() {
+        let mut simulations = match signs.rule_out_simulation() {
             true => Vec::new(),
             false => self.simulations(few.clone(), timings, signs)?,
         };
+        simulations.pop_if(|best| signs.suspect(best));
         if signs.accept(&simulations) {
             return Ok(simulations);
         }

@@ -17,7 +17,7 @@ use crate::hidden::{echo, integrators};
 use crate::policy::hidden as policy;
 
 impl<'a> Search<'a> {
-    /// The looped inputs lose their direct terms if one is an [`echo`].
+    /// The looped inputs lose their direct terms if one may be an [`echo`].
     pub(super) fn simulations(
         &self,
         few: Vec<Window<'a>>,
@@ -28,7 +28,7 @@ impl<'a> Search<'a> {
             return Ok(Vec::new());
         };
         let held = self.held(timings, &signs.looped);
-        if echo::has_echo(&linear.best, &linear.windows, &signs.looped)
+        if echo::may_echo(&linear.best, &linear.windows, &signs.looped)
             && let Some(causal) = self.linear(linear.windows.clone(), &held, true)?
         {
             return self.simulations_from(causal, &held);
