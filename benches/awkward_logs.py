@@ -1,4 +1,4 @@
-"""`fit --measured` on logs with spikes or feedback: its free-run error over that from a plain log."""
+"""`fit --measured` on logs with spikes, feedback or a wave: its free-run error over that from a plain log."""
 
 import argparse
 import tempfile
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import lfilter
 
 from product import Product, parse_options
 from random_plants import (
@@ -47,10 +48,17 @@ def glitches(seed: int) -> Logs:
     return Log(plant.train.u + added, plant.train.y), plant.train, plant.test
 
 
-def feedback(seed: int, has_direct_input: bool = False) -> Logs:
+def square_wave(rng: Generator, rows: int, pace: float) -> Array:
+    """Each half lasts for two to eight time constants."""
+    period = rng.uniform(4, 16) / pace
+    return np.where(np.arange(rows) % period < period / 2, 1.0, -1.0)
+
+
+def feedback(seed: int, has_direct_input: bool = False, has_square_set_point: bool = False) -> Logs:
     """A stable linear plant under a proportional controller, which feeds its sensor's noise back.
 
-    It may have a further input, outside the loop, that reaches the sensor directly too.
+    It may have a further input, outside the loop, that reaches the sensor directly too. Or its set point
+    may be a square wave, and then a load disturbs it.
     """
     rng, rows = np.random.default_rng(seed), max(rows_of(seed), 500)
     pace, inputs = 10 ** rng.uniform(-1.2, -0.4), 1 + int(rng.random() < 0.3) + has_direct_input
@@ -61,13 +69,14 @@ def feedback(seed: int, has_direct_input: bool = False) -> Logs:
     powers = [np.linalg.matrix_power(plant.transition, k) for k in range(SUBSTEPS + 1)]
     a, b = powers[-1], np.sum(powers[:-1], axis=0) @ plant.drive
     commands = excitation(rng, LEAD + rows + TESTED, inputs, pace, stepped=rng.random() < 0.5)
+    calm = np.zeros(len(commands))
 
-    def run(c: Array, gain: float, noise: Array) -> Log:
+    def run(c: Array, gain: float, noise: Array, load: Array = calm, commands: Array = commands) -> Log:
         x, log = np.zeros(len(a)), Log(commands.copy(), noise.copy())
-        for u, y in zip(log.u, log.y, strict=True):
+        for u, y, push in zip(log.u, log.y, load, strict=True):
             y += c @ x + d @ u
             u[0] -= gain * y[0]
-            x = a @ x + b @ u
+            x = a @ x + b @ u + b[:, 0] * push
         return log
 
     noise = 10 ** rng.uniform(-1.4, -0.5) * coloured_noise(
@@ -78,17 +87,43 @@ def feedback(seed: int, has_direct_input: bool = False) -> Logs:
     while np.abs(np.linalg.eigvals(a - 1.5 * gain * np.outer(b[:, 0], c))).max() >= 1:
         gain *= 0.7
 
+    load, in_loop = calm, commands.copy()
+    if has_square_set_point:
+        load, noise = 0.2 * coloured_noise(rng, calm.shape, 0.9), 0.2 * noise
+        in_loop[:, 0] = square_wave(rng, len(commands), pace)
+
     def part(log: Log, samples: slice) -> Log:
         return Log(log.u[samples], log.y[samples])
 
     train, test = slice(LEAD, LEAD + rows), slice(LEAD + rows, None)
-    return part(run(c, gain, noise), train), part(run(c, 0, noise), train), part(run(c, 0, 0 * noise), test)
+    looped, plain = run(c, gain, noise, load, in_loop), run(c, 0, noise, load)
+    return part(looped, train), part(plain, train), part(run(c, 0, 0 * noise), test)
+
+
+def wave(seed: int) -> Logs:
+    """A disturbed lag with a direct term, in open loop under a square wave and a dither."""
+    rng, rows = np.random.default_rng(seed), max(rows_of(seed), 500)
+    pace, direct = 10 ** rng.uniform(-1.4, -0.8), rng.choice([-0.3, -0.1, 0.3, 1])
+    load, noise = 0.1 * coloured_noise(rng, (rows, 1), 0.9), rng.normal(size=(rows, 1))
+    dither = 10 ** rng.uniform(-1.7, -0.7) * coloured_noise(rng, (rows, 1), rng.choice([0, 0.9]))
+
+    def lag(u: Array) -> Array:
+        return np.asarray(lfilter([0, pace], [1, pace - 1], u, axis=0))
+
+    def log(u: Array, errors: Array | float) -> Log:
+        return Log(u, lag(u) + direct * u + errors)
+
+    errors = lag(load) + 10 ** rng.uniform(-3, -1.5) * noise
+    plain, fresh = (excitation(rng, count, 1, pace, stepped=True) for count in (rows, TESTED))
+    return log(square_wave(rng, rows, pace)[:, None] + dither, errors), log(plain, errors), log(fresh, 0)
 
 
 KINDS: dict[str, Callable[[int], Logs]] = {
     "glitches": glitches,
     "feedback": feedback,
     "feedback beside a direct input": partial(feedback, has_direct_input=True),
+    "a disturbed loop with a square set point": partial(feedback, has_square_set_point=True),
+    "a square wave into a direct term": wave,
 }
 
 

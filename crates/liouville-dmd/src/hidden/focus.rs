@@ -6,13 +6,14 @@
 
 use state_estimation::Window;
 
+use super::feedback::{self, Source};
 use super::fitted::Fitted;
+use super::linear;
 use super::optimise::Fit;
 use super::race::Race;
 use super::stability::grows_faster;
 use super::trial::{Form, Timing, Trial};
 use super::windows::running_free;
-use super::{feedback, linear};
 use crate::Result;
 use crate::policy::hidden as policy;
 
@@ -28,26 +29,25 @@ pub(super) struct Signs {
 impl Signs {
     pub(super) fn of(race: Race, timings: &[Timing]) -> Result<Self> {
         let windows = race.problem.windows;
-        let mut signs = Self {
-            is_unstable: false,
-            noise: None,
-            looped: feedback::prompt_loops(windows),
+        let sources = feedback::sources(windows);
+        let may_loop = sources.contains(&Source::Controller) || feedback::is_possible(windows);
+        let low_orders = Some(policy::ORDERS_FOR_ALL_TIMINGS);
+        let fits = match may_loop {
+            true => linear::orders(race, timings, false, low_orders)?.fits,
+            false => Vec::new(),
         };
-        if !signs.has_feedback() && !feedback::is_possible(windows) {
-            return Ok(signs);
-        }
-        let orders = linear::orders(race, timings, false, Some(policy::ORDERS_FOR_ALL_TIMINGS))?;
-        if let Some(predictor) = linear::best(&orders.fits) {
-            signs.noise =
-                (predictor.leaves_only_noise()).then(|| (predictor.log_error() / 2.0).exp());
-            signs.is_unstable = is_unstable(&predictor.trial, windows);
-            signs
-                .looped
-                .extend(feedback::foretold_inputs(predictor, windows));
-            signs.looped.sort_unstable();
-            signs.looped.dedup();
-        }
-        Ok(signs)
+        let predictor = linear::best(&fits);
+        let foretold = predictor.map_or(Vec::new(), |fit| feedback::foretold_inputs(fit, windows));
+        let is_looped = |&input: &usize| match sources[input] {
+            Source::Controller => true,
+            Source::Generator => false,
+            Source::Unknown => foretold.contains(&input),
+        };
+        Ok(Self {
+            is_unstable: predictor.is_some_and(|fit| is_unstable(&fit.trial, windows)),
+            noise: (predictor.filter(|fit| fit.leaves_only_noise())).map(Fit::mean_error),
+            looped: (0..sources.len()).filter(is_looped).collect(),
+        })
     }
 
     /// A linear predictor of a nonlinear plant can look unstable, but only feedback keeps an unstable plant in range.
@@ -110,9 +110,15 @@ impl Signs {
     }
 
     /// Whether a predictor, or a fit with whitened errors, is the better choice. It is if there is feedback or its errors
-    /// look like disturbances, and it runs free about as well as the simulation.
+    /// look like disturbances, and it runs free about as well as the simulation. Under feedback it suffices that
+    /// its errors are white and smaller.
     pub(super) fn prefer(&self, predictor: &Fit, windows: &[Window], simulation: &Fitted) -> bool {
         let has_feedback = self.has_feedback();
+        let error = simulation.expected_error();
+        // A simulation reads the disturbances off a controller's answer to them, so in free run it can beat the true plant.
+        if has_feedback && predictor.leaves_only_noise() && predictor.mean_error() < error {
+            return true;
+        }
         let has_heavy_tails = predictor
             .residuals
             .iter()
@@ -123,9 +129,8 @@ impl Signs {
         if !has_feedback && (has_heavy_tails || is_uneven) {
             return false;
         }
-        let error = simulation.expected_error();
         let free = running_free(&predictor.trial, windows);
-        let free_error = free.map_or(f64::INFINITY, |fit| (fit.log_error() / 2.0).exp());
+        let free_error = free.map_or(f64::INFINITY, |fit| fit.mean_error());
         // The bias of feedback goes with the square of the error, so a simulation that explains most has little.
         let margin = if simulation.trial.is_linear() && !has_feedback {
             policy::LINEAR_PREDICTOR_MARGIN

@@ -90,6 +90,11 @@ impl Fit {
         self.residuals.iter().all(is_white) && self.score() < self.log_error() + policy::SURE_GAP
     }
 
+    /// The geometric mean of the errors that are minimised, each as a root mean square.
+    pub(super) fn mean_error(&self) -> f64 {
+        (self.log_error() / 2.0).exp()
+    }
+
     /// The root mean square of each output's error, before any whitening.
     pub(super) fn errors(&self) -> Vec<f64> {
         let plain = self.whitening.as_ref().map(|_| loss::of_each(&self.paths));

@@ -335,11 +335,20 @@ pub(crate) const FORECAST_LAGS: usize = 16;
 pub(crate) const CONTROLLER_LAGS: usize = 4;
 /// The χ² that each of its two tests must gain: about the 2.5% level, beyond the price of its terms.
 pub(crate) const CONTROLLER_EVIDENCE: f64 = 5.0;
+/// Between the steps of a set point, a control law leaves less than this share of what is new in an input. Where only the
+/// input's own sensor is noisy, the outputs leave half or more.
+pub(crate) const LAW_MISS: f64 = 0.1;
+/// At the steps it leaves more than this share. A direct term leaves as little there as between them.
+pub(crate) const EDGE_MISS: f64 = 0.5;
 /// An input's usual change is the one that this share of its changes are within. Edges that come more often leave a lag
 /// no time to foretell the next.
 pub(crate) const USUAL_CHANGES: f64 = 0.75;
 /// A change of so many times that is an edge. For a Gaussian input it is 4.6 standard deviations.
 pub(crate) const EDGE: f64 = 4.0;
+/// Edges keep to a period if this share of them recur after it. A dither hides or adds a few.
+pub(crate) const RECURRING_EDGES: f64 = 0.8;
+/// And at least this many: among all periods, one or two recur by chance.
+pub(crate) const LEAST_EDGES: usize = 3;
 /// An input is periodic if its mean square change over a period is within this share of its variance. That allows for a
 /// sensor's noise of 7%, and feedback that moves it so little biases no simulation.
 pub(crate) const PERIODIC_MISS: f64 = 0.01;

@@ -1,42 +1,67 @@
-//! Finds a controller that acts within the sample, even under a white dither.
+//! Finds a controller by its law, even under a white dither or a set point's steps.
 //!
-//! The outputs then add little to what the inputs' long past foretells, since that past drove them. But a short control
-//! law foretells as much with far fewer terms, and it answers the outputs' noise as it does the rest of them.
+//! Under a dither the outputs add little to what the inputs' long past foretells, since that past drove them. But a short
+//! control law foretells as much with far fewer terms, and it answers the outputs' noise as it does the rest of them.
+//! Steps hold nearly all that is new in an input, so the law shows only between them.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use state_estimation::Window;
 
-use super::edges::between_edges;
+use super::edges::{between_edges, edges_recur};
 use super::{own_past, rows};
 use crate::hidden::windows::readings;
 use crate::least_squares::{gram, regress_column};
 use crate::policy::hidden as policy;
 
-/// The inputs that follow such a law.
-pub(in crate::hidden) fn prompt_loops(windows: &[Window]) -> Vec<usize> {
-    // A missing reading is filled in from later ones, which answer the input in any log.
-    if windows.iter().any(|window| !window.missing().is_empty()) {
-        return Vec::new();
-    }
+/// What sets an input, as far as a law can tell.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::hidden) enum Source {
+    Controller,
+    /// The input's edges keep to a period and the outputs jump with them, so the law is only the plant's direct term.
+    Generator,
+    Unknown,
+}
+
+/// That of each input.
+pub(in crate::hidden) fn sources(windows: &[Window]) -> Vec<Source> {
     let run = windows[0].run();
     let (inputs, outputs) = (run.input_count(), run.state_count());
-    if inputs == 0 {
-        return Vec::new();
+    let unknown = vec![Source::Unknown; inputs];
+    // A missing reading is filled in from later ones, which answer the input in any log.
+    if inputs == 0 || windows.iter().any(|window| !window.missing().is_empty()) {
+        return unknown;
     }
     let readings = Vec::from_iter(windows.iter().map(readings));
     let lags = 0..=policy::FORECAST_LAGS;
     let (rows, width) = rows(windows, &Vec::from_iter(&readings), lags);
     let sums = |rows: &[f64]| Sums::of(gram(rows, width), inputs, outputs);
     let Some(all) = sums(&rows) else {
-        return Vec::new();
+        return unknown;
     };
-    // A square wave's edges pass both tests if the plant has a direct term. A controller also acts between them.
-    let is_looped = |&input: &usize| {
-        all.follows_law(input) == Some(true)
-            && sums(&between_edges(&rows, width, input, inputs))
-                .is_some_and(|calm| calm.follows_law(input) == Some(true))
+    let source = |input: usize| {
+        let calm = sums(&between_edges(&rows, width, input, inputs))?;
+        let miss = calm.miss_of_law(&all, input)?;
+        if let Some(at_edges) = miss.at_edges {
+            if at_edges > policy::EDGE_MISS && miss.between < policy::LAW_MISS {
+                return Some(Source::Controller);
+            }
+            if at_edges < policy::EDGE_MISS && edges_recur(windows, input) {
+                return Some(Source::Generator);
+            }
+        }
+        // Edges into a direct term seem to follow a law. A controller also acts between them.
+        (all.follows_law(input)? && calm.follows_law(input)?).then_some(Source::Controller)
     };
-    (0..inputs).filter(is_looped).collect()
+    (0..inputs)
+        .map(|input| source(input).unwrap_or(Source::Unknown))
+        .collect()
+}
+
+/// The share of what is new in an input that a law leaves, if it is fitted between the input's edges.
+struct Miss {
+    between: f64,
+    /// `None` if there are no edges.
+    at_edges: Option<f64>,
 }
 
 /// Of the rows [1, the inputs' past, the outputs and their past, the inputs, the outputs' forecasts].
@@ -50,8 +75,22 @@ struct Sums {
 struct Regression {
     /// Schwarz's criterion, which is a χ² with a price for each term.
     cost: f64,
+    /// Of its errors.
+    variance: f64,
     columns: Vec<usize>,
     coefficients: DMatrix<f64>,
+}
+
+impl Regression {
+    /// The sum of its squared errors in other rows, from their sums of products.
+    fn squares_in(&self, gram: &DMatrix<f64>, target: usize) -> f64 {
+        let mut along = DVector::zeros(gram.ncols());
+        along[target] = -1.0;
+        for (&column, &weight) in self.columns.iter().zip(&self.coefficients) {
+            along[column] = weight;
+        }
+        along.dot(&(gram * &along))
+    }
 }
 
 impl Sums {
@@ -77,35 +116,69 @@ impl Sums {
     }
 
     fn follows_law(&self, input: usize) -> Option<bool> {
-        let first_forecast = self.gram.ncols() - self.outputs;
-        let target = first_forecast - self.inputs + input;
-        let own = |lags| {
-            Vec::from_iter(
-                self.past_inputs(lags)
-                    .into_iter()
-                    .skip(input)
-                    .step_by(self.inputs),
-            )
-        };
-        let generators =
-            doubling(policy::OWN_LAGS).flat_map(|lags| [own(lags), self.past_inputs(lags)]);
-        let open_loop = self.best(target, generators)?;
-
+        let (target, open_loop) = (self.input(input), self.open_loop(input)?);
         // A plant's direct term ties an input to the present outputs too, but not to their forecasts.
-        let law = |lags, first: usize| {
-            let present = Vec::from_iter(first..first + self.outputs);
-            [own(lags), self.past_outputs(lags), present].concat()
+        let of_lags = |lags| {
+            let law = self.law(input, lags, self.first_forecast());
+            Some((lags, self.best(target, [law])?.cost))
         };
-        let of_lags = |lags| Some((lags, self.best(target, [law(lags, first_forecast)])?.cost));
         let (lags, on_forecasts) = doubling(policy::CONTROLLER_LAGS)
             .filter_map(of_lags)
             .min_by(|a, b| a.1.total_cmp(&b.1))?;
         // A lag's output foretells a square wave's next edge too, but its noise does not move that.
-        let on_readings = self.best(target, [law(lags, self.output(0, 0))])?.cost;
+        let on_readings = self.best(target, [self.law(input, lags, self.output(0, 0))])?;
         Some(
             on_forecasts < open_loop.cost - policy::CONTROLLER_EVIDENCE
-                && on_readings < on_forecasts - policy::CONTROLLER_EVIDENCE,
+                && on_readings.cost < on_forecasts - policy::CONTROLLER_EVIDENCE,
         )
+    }
+
+    /// These sums are of the rows between the input's edges, and `all` has the edges too.
+    fn miss_of_law(&self, all: &Self, input: usize) -> Option<Miss> {
+        let (target, open_loop) = (self.input(input), self.open_loop(input)?);
+        let laws =
+            doubling(policy::CONTROLLER_LAGS).map(|lags| self.law(input, lags, self.output(0, 0)));
+        let law = self.best(target, laws)?;
+        let edges = &all.gram - &self.gram;
+        Some(Miss {
+            between: law.variance / open_loop.variance,
+            at_edges: (all.count() > self.count())
+                .then(|| law.squares_in(&edges, target) / open_loop.squares_in(&edges, target)),
+        })
+    }
+
+    /// The best forecast of an input from its own past, or from that of all the inputs.
+    fn open_loop(&self, input: usize) -> Option<Regression> {
+        let generators = doubling(policy::OWN_LAGS)
+            .flat_map(|lags| [self.past_input(input, lags), self.past_inputs(lags)]);
+        self.best(self.input(input), generators)
+    }
+
+    /// The columns of a control law of this order, on the present outputs or their forecasts, which start at `first`.
+    fn law(&self, input: usize, lags: usize, first: usize) -> Vec<usize> {
+        let present = Vec::from_iter(first..first + self.outputs);
+        [
+            self.past_input(input, lags),
+            self.past_outputs(lags),
+            present,
+        ]
+        .concat()
+    }
+
+    fn count(&self) -> f64 {
+        self.gram[(0, 0)]
+    }
+
+    fn first_forecast(&self) -> usize {
+        self.gram.ncols() - self.outputs
+    }
+
+    fn input(&self, input: usize) -> usize {
+        self.first_forecast() - self.inputs + input
+    }
+
+    fn past_input(&self, input: usize, lags: usize) -> Vec<usize> {
+        (0..lags).map(|lag| 1 + lag * self.inputs + input).collect()
     }
 
     fn output(&self, output: usize, lag: usize) -> usize {
@@ -126,7 +199,7 @@ impl Sums {
         target: usize,
         sets: impl IntoIterator<Item = Vec<usize>>,
     ) -> Option<Regression> {
-        let count = self.gram[(0, 0)];
+        let count = self.count();
         let regression = |mut columns: Vec<usize>| {
             columns.push(0);
             if (policy::ROWS_PER_LAG * columns.len()) as f64 > count {
@@ -136,6 +209,7 @@ impl Sums {
             let variance = (left[0] / count).max(policy::EXACT_FORECAST.powi(2));
             Some(Regression {
                 cost: count * variance.ln() + count.ln() * columns.len() as f64,
+                variance,
                 columns,
                 coefficients,
             })
@@ -158,27 +232,29 @@ mod tests {
     use super::*;
     use crate::least_squares::evidence::tests::white_noise;
 
-    /// Whether it finds a loop around a lag with this direct term, whose input a `law` sets from the sample, a white dither
-    /// and the output.
-    fn is_found(direct: f64, law: impl Fn(usize, f64, f64) -> f64) -> bool {
+    /// The source of the input to a lag with this direct term and sensor noise. A `law` sets it from the sample, a white
+    /// dither and the output.
+    fn source(direct: f64, size: f64, law: impl Fn(usize, f64, f64) -> f64) -> Source {
         const SAMPLES: usize = 1500;
         let (mut noise, mut x) = (white_noise(1), 0.0);
         let (mut inputs, mut outputs) = (DMatrix::zeros(1, SAMPLES), DMatrix::zeros(1, SAMPLES));
         for k in 0..SAMPLES {
-            let y = x + 0.2 * noise();
+            let y = x + size * noise();
             inputs[k] = law(k, noise(), y);
             outputs[k] = y + direct * inputs[k];
             x = 0.8 * x + 0.3 * inputs[k];
         }
         let times = (0..SAMPLES).map(|k| k as f64).collect();
         let run = Trajectory::new(times, outputs, inputs).unwrap();
-        prompt_loops(&[Window::whole(&run)]) == [0]
+        sources(&[Window::whole(&run)])[0]
     }
 
     #[test]
     fn a_loop_is_found_under_a_white_dither() {
-        assert!(is_found(0.0, |_, dither, y| dither - y));
-        assert!(is_found(0.0, |_, dither, y| dither - 3.0 * y));
+        for gain in [1.0, 3.0] {
+            let found = source(0.0, 0.2, |_, dither, y| dither - gain * y);
+            assert_eq!(found, Source::Controller, "{gain}");
+        }
     }
 
     fn square_wave(k: usize, period: usize) -> f64 {
@@ -186,13 +262,32 @@ mod tests {
     }
 
     #[test]
+    fn a_loop_is_found_between_the_steps_of_its_set_point() {
+        for (period, size) in [(70, 0.002), (300, 0.002), (150, 0.2)] {
+            let found = source(0.0, size, |k, _, y| square_wave(k, period) - y);
+            assert_eq!(found, Source::Controller, "{period} {size}");
+        }
+    }
+
+    #[test]
     fn a_direct_term_or_a_square_wave_is_no_loop() {
         for direct in [0.0, 0.3, -0.3, 1.0, -1.0] {
-            assert!(!is_found(direct, |_, dither, _| dither));
+            assert_eq!(source(direct, 0.2, |_, dither, _| dither), Source::Unknown);
             for (period, ripple) in [(30, 0.0), (70, 0.0), (70, 0.01), (150, 0.0)] {
                 let wave = |k, dither, _| square_wave(k, period) + ripple * dither;
-                assert!(!is_found(direct, wave), "{direct} {period} {ripple}");
+                let found = source(direct, 0.2, wave);
+                assert_ne!(found, Source::Controller, "{direct} {period} {ripple}");
             }
+        }
+    }
+
+    #[test]
+    fn a_dithered_wave_into_a_direct_term_has_a_generator() {
+        for direct in [0.3, -0.3, 1.0] {
+            let found = source(direct, 0.002, |k, dither, _| {
+                square_wave(k, 70) + 0.2 * dither
+            });
+            assert_eq!(found, Source::Generator, "{direct}");
         }
     }
 }

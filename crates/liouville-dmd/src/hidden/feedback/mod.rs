@@ -5,7 +5,7 @@ mod edges;
 
 use std::ops::RangeInclusive;
 
-pub(super) use controller::prompt_loops;
+pub(super) use controller::{Source, sources};
 use edges::between_edges;
 pub(super) use edges::is_periodic;
 use nalgebra::{DMatrix, DVector};
