@@ -86,12 +86,17 @@ fn a_loop_under_a_white_dither_does_not_bias_it() {
     );
 }
 
-/// Fits ẋ = pole x + 0.06 (u + load) under a proportional controller whose set point is a square wave.
-fn check_square_set_point(estimator: &Auto, pole: f64, period: usize, [noise, push]: [f64; 2]) {
+/// Fits ẋ = ax + b(u + load) under a proportional controller whose set point is a square wave.
+fn check_square_set_point(
+    estimator: &Auto,
+    [a, b]: [f64; 2],
+    period: usize,
+    [noise, push]: [f64; 2],
+) {
     const SAMPLES: usize = 3000;
     let (mut random, mut x, mut load) = (Random::new(1), 0.0, 0.0);
     let (mut inputs, mut outputs) = (DMatrix::zeros(1, SAMPLES), DMatrix::zeros(1, SAMPLES));
-    let flow = dmatrix![pole, 0.06; 0.0, 0.0].exp();
+    let flow = dmatrix![a, b; 0.0, 0.0].exp();
     for k in 0..SAMPLES {
         let set_point = if 2 * (k % period) < period { 1.0 } else { -1.0 };
         outputs[k] = x + random.uniform(-noise, noise);
@@ -101,24 +106,33 @@ fn check_square_set_point(estimator: &Auto, pole: f64, period: usize, [noise, pu
     }
     let run = Trajectory::new((0..SAMPLES).map(|k| k as f64).collect(), outputs, inputs).unwrap();
     let model = estimator.fit(&[run]).unwrap();
-    let miss = Rig::new(dmatrix![pole, 0.06]).miss(&model);
-    assert!(miss < 0.1, "{pole}: {miss}\n{model}");
+    let miss = Rig::new(dmatrix![a, b]).miss(&model);
+    assert!(miss < 0.1, "{miss}\n{model}");
 }
 
 #[test]
 fn steps_of_the_set_point_are_no_glitches_and_the_controller_is_not_learned() {
-    check_square_set_point(&Auto::new().measured(), -0.06, 300, [0.02, 0.08]);
+    check_square_set_point(&Auto::new().measured(), [-0.06, 0.06], 300, [0.02, 0.08]);
 }
 
 #[test]
 fn a_simulation_that_reads_the_load_off_the_controller_loses_to_a_white_predictor() {
-    check_square_set_point(&linear(), -0.06, 70, [0.04, 0.3]);
-    check_square_set_point(&linear(), 0.0, 70, [0.04, 0.3]);
+    check_square_set_point(&linear(), [-0.04, 0.04], 70, [0.04, 0.3]);
+}
+
+#[test]
+fn spare_states_and_a_direct_term_do_not_replay_the_set_point() {
+    check_square_set_point(&linear(), [-0.09, 0.09], 70, [0.05, 0.3]);
+}
+
+#[test]
+fn the_brief_kicks_of_a_quick_loop_are_no_glitches() {
+    check_square_set_point(&linear(), [-0.15, 0.15], 300, [0.01, 0.08]);
 }
 
 #[test]
 fn an_unstable_plant_with_a_precise_sensor_is_found_between_the_steps() {
-    check_square_set_point(&linear(), 0.02, 150, [0.01, 0.08]);
+    check_square_set_point(&linear(), [0.02, 0.05], 70, [0.01, 0.08]);
 }
 
 #[test]

@@ -20,17 +20,20 @@ use crate::policy::hidden as policy;
 /// What the log and a low-order predictor show of the plant and the experiment.
 pub(super) struct Signs {
     is_unstable: bool,
-    /// The predictor's error, if that is only noise.
-    noise: Option<f64>,
+    /// The predictor, if it leaves only noise.
+    white: Option<Fit>,
     /// The inputs that a controller seems to set.
     pub(super) looped: Vec<usize>,
+    /// Those of them whose set point steps.
+    stepped: Vec<usize>,
 }
 
 impl Signs {
     pub(super) fn of(race: Race, timings: &[Timing]) -> Result<Self> {
         let windows = race.problem.windows;
         let sources = feedback::sources(windows);
-        let may_loop = sources.contains(&Source::Controller) || feedback::is_possible(windows);
+        let may_loop =
+            sources.iter().any(|source| source.is_controller()) || feedback::is_possible(windows);
         let low_orders = Some(policy::ORDERS_FOR_ALL_TIMINGS);
         let fits = match may_loop {
             true => linear::orders(race, timings, false, low_orders)?.fits,
@@ -39,14 +42,16 @@ impl Signs {
         let predictor = linear::best(&fits);
         let foretold = predictor.map_or(Vec::new(), |fit| feedback::foretold_inputs(fit, windows));
         let is_looped = |&input: &usize| match sources[input] {
-            Source::Controller => true,
+            Source::Controller | Source::SteppedController => true,
             Source::Generator => false,
             Source::Unknown => foretold.contains(&input),
         };
+        let is_stepped = |&input: &usize| sources[input] == Source::SteppedController;
         Ok(Self {
             is_unstable: predictor.is_some_and(|fit| is_unstable(&fit.trial, windows)),
-            noise: (predictor.filter(|fit| fit.leaves_only_noise())).map(Fit::mean_error),
+            white: predictor.filter(|fit| fit.leaves_only_noise()).cloned(),
             looped: (0..sources.len()).filter(is_looped).collect(),
+            stepped: (0..sources.len()).filter(is_stepped).collect(),
         })
     }
 
@@ -55,13 +60,25 @@ impl Signs {
         self.is_unstable && self.has_feedback()
     }
 
-    /// Whether a simulation's units may have learned the controller. From a few set points they can read the output off
-    /// the input, and so follow the disturbances, but no better than a predictor that leaves only noise.
+    /// Whether a simulation may have learned the controller, beside a predictor that leaves only noise. One that knows the
+    /// set point can read the output off the input, and so follow the disturbances.
     pub(super) fn suspect(&self, simulation: &Fitted) -> bool {
-        self.has_feedback()
-            && !simulation.trial.is_linear()
-            && simulation.trial.form != Form::FreeAxis
-            && (self.noise).is_some_and(|noise| noise < simulation.expected_error())
+        let trial = &simulation.trial;
+        let Some(white) = &self.white else {
+            return false;
+        };
+        if !self.has_feedback() || trial.form == Form::FreeAxis {
+            return false;
+        }
+        // Units can tell a few set points apart. If they had found the plant's curves, they would beat the predictor.
+        let by_units = !trial.is_linear() && white.mean_error() < simulation.expected_error();
+        // Undamped modes can replay a periodic one. The predictor has states enough for the plant and its disturbances.
+        let by_states =
+            !self.stepped.is_empty() && trial.n() > white.trial.n() + policy::MIMICKING_STATES;
+        // Had an output jumped at the steps, the predictor's errors would have too.
+        let by_direct_term = trial.has_direct_term
+            && (self.stepped.iter()).any(|input| !trial.indirect.contains(input));
+        by_units || by_states || by_direct_term
     }
 
     pub(super) fn has_feedback(&self) -> bool {

@@ -67,7 +67,15 @@ fn suspects(settings: &Auto, logged: &Log) -> Result<Vec<Glitches>> {
     let runs = spikes.all().mend_all(logged.cleaned.data.logged)?;
     let smooth = Log::new(settings, &runs)?;
     let linear = settings.clone().kernel_family(KernelFamily::Linear);
-    match search(&linear, &smooth.cleaned, &smooth.units)?.0.first() {
+    let (models, has_feedback) = search(&linear, &smooth.cleaned, &smooth.units)?;
+    // Without a controller's kicks a log may show only the controller. They are true if the log as it is leaves only noise.
+    if has_feedback {
+        let (whole, _) = search(&linear, &logged.cleaned, &logged.units)?;
+        if whole.iter().any(|(_, fitted)| fitted.leaves_only_noise) {
+            return Ok(Vec::new());
+        }
+    }
+    match models.first() {
         Some((_, fitted)) => spikes.unanswered(fitted, &smooth.units),
         None => Ok(Vec::new()),
     }

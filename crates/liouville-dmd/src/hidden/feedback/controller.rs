@@ -17,9 +17,17 @@ use crate::policy::hidden as policy;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::hidden) enum Source {
     Controller,
+    /// A controller whose law does not explain the input's edges, which are then steps of its set point.
+    SteppedController,
     /// The input's edges keep to a period and the outputs jump with them, so the law is only the plant's direct term.
     Generator,
     Unknown,
+}
+
+impl Source {
+    pub(in crate::hidden) fn is_controller(self) -> bool {
+        matches!(self, Self::Controller | Self::SteppedController)
+    }
 }
 
 /// That of each input.
@@ -41,16 +49,14 @@ pub(in crate::hidden) fn sources(windows: &[Window]) -> Vec<Source> {
     let source = |input: usize| {
         let calm = sums(&between_edges(&rows, width, input, inputs))?;
         let miss = calm.miss_of_law(&all, input)?;
-        if let Some(at_edges) = miss.at_edges {
-            if at_edges > policy::EDGE_MISS && miss.between < policy::LAW_MISS {
-                return Some(Source::Controller);
-            }
-            if at_edges < policy::EDGE_MISS && edges_recur(windows, input) {
-                return Some(Source::Generator);
-            }
-        }
         // Edges into a direct term seem to follow a law. A controller also acts between them.
-        (all.follows_law(input)? && calm.follows_law(input)?).then_some(Source::Controller)
+        let follows_law = || Some(all.follows_law(input)? && calm.follows_law(input)?);
+        match miss.at_edges.map(|miss| miss > policy::EDGE_MISS) {
+            Some(true) => (miss.between < policy::LAW_MISS || follows_law()?)
+                .then_some(Source::SteppedController),
+            Some(false) if edges_recur(windows, input) => Some(Source::Generator),
+            _ => follows_law()?.then_some(Source::Controller),
+        }
     };
     (0..inputs)
         .map(|input| source(input).unwrap_or(Source::Unknown))
@@ -265,7 +271,7 @@ mod tests {
     fn a_loop_is_found_between_the_steps_of_its_set_point() {
         for (period, size) in [(70, 0.002), (300, 0.002), (150, 0.2)] {
             let found = source(0.0, size, |k, _, y| square_wave(k, period) - y);
-            assert_eq!(found, Source::Controller, "{period} {size}");
+            assert_eq!(found, Source::SteppedController, "{period} {size}");
         }
     }
 
@@ -276,7 +282,7 @@ mod tests {
             for (period, ripple) in [(30, 0.0), (70, 0.0), (70, 0.01), (150, 0.0)] {
                 let wave = |k, dither, _| square_wave(k, period) + ripple * dither;
                 let found = source(direct, 0.2, wave);
-                assert_ne!(found, Source::Controller, "{direct} {period} {ripple}");
+                assert!(!found.is_controller(), "{direct} {period} {ripple}");
             }
         }
     }

@@ -108,7 +108,7 @@ impl<'a> Search<'a> {
             true => Vec::new(),
             false => self.simulations(few.clone(), timings, signs)?,
         };
-        simulations.pop_if(|best| signs.suspect(best));
+        while simulations.pop_if(|best| signs.suspect(best)).is_some() {}
         if signs.accept(&simulations) {
             return Ok(simulations);
         }
