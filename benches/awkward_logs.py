@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import lfilter
 
+from experiments import square_wave
 from product import Product, parse_options
 from random_plants import (
     SUBSTEPS,
@@ -46,12 +47,6 @@ def glitches(seed: int) -> Logs:
     plant = study(seed)
     added = spikes(np.random.default_rng([seed, 1]), *plant.train.u.shape)
     return Log(plant.train.u + added, plant.train.y), plant.train, plant.test
-
-
-def square_wave(rng: Generator, rows: int, pace: float) -> Array:
-    """Each half lasts for two to eight time constants."""
-    period = rng.uniform(4, 16) / pace
-    return np.where(np.arange(rows) % period < period / 2, 1.0, -1.0)
 
 
 def feedback(seed: int, has_direct_input: bool = False, has_square_set_point: bool = False) -> Logs:

@@ -11,6 +11,8 @@ from scipy.signal import lfilter
 
 Array = NDArray[np.float64]
 Curve = Callable[[Array], Array]
+# One input of so many rows, for a plant of some pace.
+Experiment = Callable[[Generator, int, float], Array]
 
 KINDS = ("linear", "at the input", "at the output", "between", "in the loop", "in the gain")
 CURVES: tuple[Curve, ...] = (
@@ -100,7 +102,8 @@ def rows_of(seed: int) -> int:
     return _rows(np.random.default_rng(seed))
 
 
-def study(seed: int) -> Study:
+def study(seed: int, experiment: Experiment | None = None) -> Study:
+    """An `experiment` replaces the inputs of the training log. The test log's then keep to their range."""
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
     rows = _rows(rng)
     inputs, outputs = (1 + int(rng.random() < 0.3) for _ in range(2))
@@ -113,6 +116,10 @@ def study(seed: int) -> Study:
     # One experiment gives both logs, so that both start in motion and share their scales.
     lead, tested = 200, 1000
     u = excitation(rng, lead + rows + tested, inputs, pace, stepped)
+    if experiment:
+        for place, column in enumerate(u.T):
+            logged = experiment(np.random.default_rng([seed, 1, place]), lead + rows, pace)
+            column[:] = np.r_[logged, np.clip(column[lead + rows :], logged.min(), logged.max())]
     acting = delayed(u, delays)
     plain = first.run(curve(acting) if kind == "at the input" else acting)
     scale = plain.std(axis=0)
