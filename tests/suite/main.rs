@@ -20,3 +20,4 @@ mod rig;
 mod sensors;
 mod support;
 mod verdicts;
+mod waves;

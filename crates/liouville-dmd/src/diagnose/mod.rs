@@ -10,7 +10,8 @@ pub(crate) use excitation::excitation;
 use occupation::Trajectory;
 pub(crate) use scale::{has_logarithmic_scale, spans_decades};
 
-use crate::policy::diagnosis::{NOISE_MARGIN, POOR_FIT};
+use crate::hidden::Period;
+use crate::policy::diagnosis::{LOOSE_FIT, NOISE_MARGIN, POOR_FIT};
 use crate::system::Dynamics;
 use crate::{Columns, HeldBack, Warning, WarningKind};
 
@@ -29,6 +30,34 @@ pub(crate) fn measured_states(
 /// Whether an error is no more than a sensor's white noise explains.
 pub(crate) fn is_noise(error: f64, noise: f64) -> bool {
     error < NOISE_MARGIN * noise
+}
+
+/// A warning if an input is a single sine, or if one repeats and leaves a large share of the response to others in `doubt`.
+pub(crate) fn repetition(
+    periods: &[Option<Period>],
+    doubt: Option<f64>,
+    columns: &Columns,
+) -> Option<Warning> {
+    let sine = periods
+        .iter()
+        .position(|period| period.is_some_and(|own| own.is_sine));
+    let (input, flaw) = match sine {
+        Some(input) => (
+            input,
+            "is a single sine, so the response at other frequencies is mostly a guess".into(),
+        ),
+        None => {
+            let percent = 100.0 * doubt.filter(|&doubt| doubt > LOOSE_FIT)?;
+            let flaw = format!(
+                "repeats, so the response to other inputs is uncertain by {percent:.0}% or more"
+            );
+            (periods.iter().position(Option::is_some)?, flaw)
+        }
+    };
+    let name = &columns.inputs()[input];
+    let message =
+        format!("input `{name}` {flaw}; record again with steps of random size at random times");
+    Some(Warning::new(WarningKind::PoorFit, Some(name), message))
 }
 
 /// A warning if the model runs free poorly. `noise` holds each sensor's, over its signal's standard deviation.

@@ -9,7 +9,8 @@ use super::jumps::{has_jump, has_kink};
 use super::noise::Noise;
 use super::optimise::{Fit, Problem};
 use super::predict::Path;
-use super::spread::spread;
+use super::scatter::doubt;
+use super::spread::{deviations, spread};
 use super::trial::Trial;
 use crate::least_squares::Spread;
 use crate::linalg::eigenvalues;
@@ -41,6 +42,8 @@ pub(crate) struct Fitted {
     /// Whether the rate of one does.
     pub(crate) has_kink: bool,
     pub(crate) spread: Option<Spread>,
+    /// The [doubt] that this leaves in a periodic log's outputs on other inputs.
+    pub(crate) doubt: Option<f64>,
 }
 
 impl Fitted {
@@ -91,6 +94,7 @@ impl Fitted {
             .ok()
         };
 
+        let (deviations, offsets) = (deviations(problem, fit, &white), trial.n() - white.n());
         Some(Self {
             states: problem
                 .windows
@@ -108,8 +112,9 @@ impl Fitted {
             integrates: slow_poles(&fit.trial, problem.windows) > 0,
             has_jump: has_jump(fit, problem.windows),
             has_kink: has_kink(&fit.trial),
-            offsets: trial.n() - white.n(),
-            spread: spread(problem, fit, &white, trial.n() - white.n()),
+            offsets,
+            spread: (deviations.as_ref()).map(|root| spread(&white, root, offsets)),
+            doubt: deviations.and_then(|root| doubt(&white, problem, &root)),
             trial,
         })
     }

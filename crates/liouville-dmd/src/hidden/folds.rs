@@ -72,3 +72,24 @@ impl Folds {
             .find_map(|damping| Positive::new(sum, &(&self.precisions + &scales * damping)))
     }
 }
+
+/// A number for each fold, if all are finite.
+pub(super) fn or_infinite(by_fold: Option<Vec<f64>>) -> Vec<f64> {
+    let finite = by_fold.filter(|all| all.iter().all(|one| one.is_finite()));
+    finite.unwrap_or(vec![f64::INFINITY; policy::FOLDS])
+}
+
+/// The mean of what the folds add to the mean square error, of which an outlier counts only by its logarithm.
+pub(super) fn softened_mean(rises: &[f64]) -> f64 {
+    let mut sorted = rises.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let cap = policy::WORST_FOLD * (1.0 + sorted[policy::FOLDS / 2].max(0.0));
+    let softened = |&rise: &f64| {
+        if rise > cap {
+            cap * (1.0 + (rise / cap).ln() / 2.0)
+        } else {
+            rise
+        }
+    };
+    rises.iter().map(softened).sum::<f64>() / policy::FOLDS as f64
+}

@@ -73,7 +73,7 @@ fn with_new_linear_part(race: Race, fit: Fit) -> Result<Fit> {
             ..old.timing()
         };
         guesses.extend(
-            timings(&acting, old.hold)
+            timings(&acting, old.hold, race.problem.periods)
                 .into_iter()
                 .map(alike)
                 .filter(is_new),

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 use state_estimation::{Residuals, Window};
 
 use super::coordinates::decorrelated;
 use super::loss::{self, Loss, mean_square};
 use super::normal::Weights;
+use super::period::{Period, unrepeated};
 use super::predict::{Path, path};
 use super::step::Step;
 use super::trial::{Parameter, Trial};
@@ -40,6 +42,8 @@ pub(super) struct Fit {
     pub(super) scatter: Option<f64>,
     /// How far it [strays](super::probe::straying) on a long probe. It is 0 unless the fit is the best of a linear order.
     pub(super) straying: f64,
+    /// The [price](super::period::replay_price) of its parts that may only replay a periodic input. It is 0 until it is scored.
+    pub(super) replay_price: f64,
 }
 
 impl Fit {
@@ -57,6 +61,7 @@ impl Fit {
             warmup_loss: 1.0,
             scatter: None,
             straying: 0.0,
+            replay_price: 0.0,
         }
     }
 
@@ -141,6 +146,8 @@ pub(super) struct Problem<'a> {
     pub(super) share: f64,
     /// Of each fit's [`Whitening`], if it gets one. The trials must then be simulations.
     pub(super) channels: Option<Channels>,
+    /// Of each input that repeats. It may be empty if none does.
+    pub(super) periods: &'a [Option<Period>],
 }
 
 impl<'a> Problem<'a> {
@@ -151,11 +158,30 @@ impl<'a> Problem<'a> {
             most_growth: f64::INFINITY,
             share: 1.0,
             channels: None,
+            periods: &[],
         }
     }
 
     pub(super) fn samples(&self) -> usize {
         self.windows.iter().map(Window::len).sum()
+    }
+
+    /// Whether the windows show so little of the inputs that a model must be probed on others: they are few, or repeat.
+    pub(super) fn is_narrow(&self) -> bool {
+        self.samples() < policy::PROBE_SAMPLES || self.is_periodic()
+    }
+
+    /// Whether any input repeats.
+    pub(super) fn is_periodic(&self) -> bool {
+        self.periods.iter().any(Option::is_some)
+    }
+
+    /// A window's inputs, as probes take them.
+    pub(super) fn probing_inputs(&self, window: &Window) -> DMatrix<f64> {
+        unrepeated(
+            window.run().inputs().columns_range(window.samples()),
+            self.periods,
+        )
     }
 
     pub(super) fn paths(&self, trial: &Trial) -> Option<Vec<Path>> {

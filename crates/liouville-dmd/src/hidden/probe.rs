@@ -53,7 +53,7 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
 
     let responses = |probe: Probe| {
         let of_window = |(place, window)| {
-            let inputs = probe.inputs(window, problem.samples());
+            let inputs = probe.inputs(window, problem);
             Responses::new([&own, &of_linear], place, window, inputs)
         };
         let each = problem.windows.iter().enumerate().map(of_window);
@@ -79,18 +79,23 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
     };
     responses(Probe::Backwards).is_some_and(stays_near)
         && responses(Probe::Rotated).is_some_and(stays_near)
-        && (problem.samples() >= policy::PROBE_SAMPLES || passes_long_probes())
+        && (!problem.is_narrow() || passes_long_probes())
 }
 
 /// The log of the factor by which the mean square of a short log's simulation is wild on offset inputs, or else zero.
 pub(super) fn straying(fit: &Fit, problem: Problem) -> f64 {
-    let (trial, samples) = (&fit.trial, problem.samples());
-    if !trial.is_simulation() || trial.network.inputs == 0 || samples >= policy::PROBE_SAMPLES {
+    // A slow plant truly outgrows a periodic log on slower inputs, so these keep their pace.
+    let problem = Problem {
+        periods: &[],
+        ..problem
+    };
+    let trial = &fit.trial;
+    if !trial.is_simulation() || trial.network.inputs == 0 || !problem.is_narrow() {
         return 0.0;
     }
     let (mut own, mut data) = (0.0, 0.0);
     for (place, window) in problem.windows.iter().enumerate() {
-        let inputs = Probe::Offset.inputs(window, samples);
+        let inputs = Probe::Offset.inputs(window, problem);
         data += data_size(window, inputs.ncols());
         own += response(trial, place, window, inputs).map_or(f64::INFINITY, |y| y.norm_squared());
     }
@@ -112,8 +117,8 @@ enum Probe {
 }
 
 impl Probe {
-    /// The inputs for one of some windows that have so many samples in all.
-    fn inputs(self, window: &Window, samples: usize) -> DMatrix<f64> {
+    /// The inputs for one of the problem's windows.
+    fn inputs(self, window: &Window, problem: Problem) -> DMatrix<f64> {
         let (inputs, len) = (window.run().input_count(), window.len());
         let logged = window.run().inputs().columns_range(window.samples());
         match self {
@@ -122,10 +127,11 @@ impl Probe {
                 logged[(j, (k + (j + 1) * len / (inputs + 1)) % len)]
             }),
             Self::Medley => {
-                logged.select_columns(&medley(len, samples, window.samples().start as u64))
+                let places = medley(len, problem.samples(), window.samples().start as u64);
+                problem.probing_inputs(window).select_columns(&places)
             }
             Self::Offset => {
-                let mut medley = Self::Medley.inputs(window, samples);
+                let mut medley = Self::Medley.inputs(window, problem);
                 let half = medley.ncols() / 2;
                 for (mut row, logged) in medley.row_iter_mut().zip(logged.row_iter()) {
                     let (least, greatest) = (logged.min(), logged.max());

@@ -1,10 +1,11 @@
 //! How well a fit will do on other data.
 
-use super::folds::Folds;
+use super::folds::{Folds, or_infinite, softened_mean};
 use super::loss::Loss;
 use super::noise::new_share;
 use super::optimise::{Fit, Problem, innovations};
-use super::scatter::{is_telling, variances};
+use super::period::replay_price;
+use super::scatter::scatter;
 use super::trial::Form;
 use super::warmup::warmup_loss;
 use crate::least_squares::evidence::is_uncorrelated;
@@ -106,6 +107,7 @@ impl Fit {
             + policy::PARAMETER_PRICE * share
             + policy::DELAY_PRICE * lateness
             + policy::STATE_PRICE * self.trial.n() as f64 * correlated_share
+            + self.replay_price
     }
 }
 
@@ -120,18 +122,13 @@ impl Problem<'_> {
     pub(super) fn assess(&self, fit: Fit) -> Fit {
         let folds = Folds::new(&fit, *self);
         let fit = self.with_optimism(fit, folds.as_ref());
-        let trial = &fit.trial;
-        let loss = match trial.is_simulation() {
+        let loss = match fit.trial.is_simulation() {
             true => warmup_loss(&fit, *self),
             false => Some(1.0),
         };
-        let scatter = is_telling(trial, *self).then(|| {
-            let variances = or_infinite(folds.and_then(|folds| variances(trial, *self, &folds)));
-            fit.redundancy().min(policy::MOST_REDUNDANCY) * softened_mean(&variances)
-        });
         Fit {
             warmup_loss: loss.map_or(f64::INFINITY, |loss| loss.max(1.0)),
-            scatter,
+            scatter: scatter(&fit, *self, folds.as_ref()),
             ..fit
         }
     }
@@ -150,6 +147,7 @@ impl Problem<'_> {
                 .iter()
                 .map(|rise| 1.0 + self.exposure() * rise)
                 .collect(),
+            replay_price: replay_price(&fit.trial, self.periods, self.windows),
             ..fit
         }
     }
@@ -162,27 +160,6 @@ impl Problem<'_> {
             || other.credited_error() - fit.credited_error()
                 > 2.0 * self.exposure() * extra / fit.independent_errors()
     }
-}
-
-/// A number for each fold, if all are finite.
-fn or_infinite(by_fold: Option<Vec<f64>>) -> Vec<f64> {
-    let finite = by_fold.filter(|all| all.iter().all(|one| one.is_finite()));
-    finite.unwrap_or(vec![f64::INFINITY; policy::FOLDS])
-}
-
-/// The mean of what the folds add to the mean square error, of which an outlier counts only by its logarithm.
-fn softened_mean(rises: &[f64]) -> f64 {
-    let mut sorted = rises.to_vec();
-    sorted.sort_by(f64::total_cmp);
-    let cap = policy::WORST_FOLD * (1.0 + sorted[policy::FOLDS / 2].max(0.0));
-    let softened = |&rise: &f64| {
-        if rise > cap {
-            cap * (1.0 + (rise / cap).ln() / 2.0)
-        } else {
-            rise
-        }
-    };
-    rises.iter().map(softened).sum::<f64>() / policy::FOLDS as f64
 }
 
 #[cfg(test)]

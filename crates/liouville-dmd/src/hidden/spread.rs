@@ -9,11 +9,11 @@ use crate::least_squares::Spread;
 use crate::linalg::symmetric_eigen;
 use crate::policy::hidden as policy;
 
-/// The spread of the saved parameters of a `trial` that is the fit in other coordinates, once it has so many offsets.
+/// A square root of the covariance of the parameters of a `trial` that is the fit in other coordinates.
 ///
 /// The covariance is (H + P)⁻¹ H (H + P)⁻¹, for H = JᵀJ and the prior's precision P. Unlike (H + P)⁻¹ it is zero along
 /// a change of coordinates, which no data can see.
-pub(super) fn spread(problem: Problem, fit: &Fit, trial: &Trial, offsets: usize) -> Option<Spread> {
+pub(super) fn deviations(problem: Problem, fit: &Fit, trial: &Trial) -> Option<DMatrix<f64>> {
     let parameters = trial.parameters();
     let count = parameters.len();
     let weights = Weights {
@@ -39,15 +39,20 @@ pub(super) fn spread(problem: Problem, fit: &Fit, trial: &Trial, offsets: usize)
     let changes = (scaled + DMatrix::from_diagonal(&prior))
         .cholesky()?
         .solve(&root);
+    Some(changes.map_with_location(|i, _, change| change * scales[i]))
+}
 
+/// The spread of a trial's saved parameters, from its [`deviations`] and once it has so many offsets.
+pub(super) fn spread(trial: &Trial, deviations: &DMatrix<f64>, offsets: usize) -> Spread {
+    let parameters = trial.parameters();
     let saved = trial.with_more_states(offsets).as_saved().parameters();
     let values_of = |trial: &Trial| trial.with_more_states(offsets).values(&saved);
     let mut spread = Spread::default();
-    for change in changes.column_iter() {
-        let change: DVector<f64> = change.component_mul(&scales) * Spread::NUDGE;
+    for change in deviations.column_iter() {
+        let change: DVector<f64> = change * Spread::NUDGE;
         let moved =
             (values_of(&trial.moved(&parameters, &change)) - values_of(trial)) / Spread::NUDGE;
         spread.add(0, moved.as_slice());
     }
-    Some(spread)
+    spread
 }

@@ -18,6 +18,14 @@ pub(super) fn grows_faster(trial: &Trial, rate: f64) -> bool {
     poles.iter().any(|pole| pole.re > rate)
 }
 
+/// Whether a pole decays too fast for the finest substeps. Coarser ones are doubled if that shows in the errors.
+pub(super) fn outruns_steps(trial: &Trial) -> bool {
+    let is_too_fast =
+        |pole: &Complex<f64>| -pole.re > policy::FASTEST_DECAY * trial.substeps as f64;
+    trial.substeps >= policy::MOST_SUBSTEPS
+        && (eigenvalues(&trial.network.a()).iter().flatten()).any(is_too_fast)
+}
+
 /// The change nearest to this one after which no mode grows faster than `most_growth`. Distance is measured by
 /// the matrix that `solve` inverts.
 pub(super) fn kept_stable(
@@ -129,10 +137,29 @@ impl Modes {
 #[cfg(test)]
 mod tests {
     use occupation::Hold;
+    use state_estimation::Window;
 
     use super::*;
-    use crate::hidden::score::tests::blank;
+    use crate::hidden::scatter::tests::{lags, log};
+    use crate::hidden::score::tests::{blank, problem};
     use crate::hidden::tests::trial;
+
+    #[test]
+    fn a_fit_does_not_use_the_edge_of_the_integrator_s_stability_as_a_slow_mode() {
+        // There each substep damps a mode less the faster it is, so one that starts beside the edge would move out to it.
+        let run = log(&lags(&[0.5], &[1.0]), 1);
+        let windows = [Window::whole(&run)];
+        let problem = problem(&windows);
+        let trial = Trial {
+            substeps: policy::MOST_SUBSTEPS,
+            ..lags(&[2.39 * policy::MOST_SUBSTEPS as f64], &[1.0])
+        };
+        let fit = (0..50).fold(problem.evaluate(trial).unwrap(), |fit, _| {
+            problem.improve(fit)
+        });
+        let rate = -fit.trial.network.a()[0] / policy::MOST_SUBSTEPS as f64;
+        assert!(rate <= policy::FASTEST_DECAY, "{rate}");
+    }
 
     #[test]
     fn the_slopes_of_a_predictor_s_slowest_mode_match_differences() {

@@ -10,7 +10,7 @@ use super::loss::mean_square;
 use super::normal::{Normal, Weights};
 use super::optimise::{Fit, Problem};
 use super::predict::{Guide, guided_path};
-use super::stability::kept_stable;
+use super::stability::{kept_stable, outruns_steps};
 use super::trial::{Parameter, Trial};
 use crate::linalg::Positive;
 use crate::policy::hidden as policy;
@@ -120,8 +120,11 @@ impl<'a> Step<'a> {
         self.evaluate(self.moved(trial, &more, starts, length), plain)
     }
 
-    /// The fit of a trial whose paths are near another's, unless it diverges.
+    /// The fit of a trial whose paths are near another's, unless it diverges or outruns its steps.
     fn evaluate(&self, trial: Trial, near: &Fit) -> Option<Fit> {
+        if outruns_steps(&trial) && !outruns_steps(&near.trial) {
+            return None;
+        }
         let errors = self.weights.outputs.iter().map(|loss| loss.weight.recip());
         let error = errors.fold(f64::INFINITY, f64::min);
         let path = |(place, window)| {

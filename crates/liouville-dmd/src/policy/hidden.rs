@@ -151,6 +151,9 @@ pub(crate) const SEARCH_INTEGRATION: f64 = 0.3;
 pub(crate) const FINAL_INTEGRATION: f64 = 0.1;
 /// A pole that needs more substeps is far beyond what the samples resolve.
 pub(crate) const MOST_SUBSTEPS: usize = 16;
+/// The most that a mode's log may decay by in a substep. Beyond 1.6 the Runge–Kutta method damps it less and less, and at
+/// 2.8 not at all, so that a fit could use it as a slow mode.
+pub(crate) const FASTEST_DECAY: f64 = 2.4;
 /// A search stops at this many, since sharp corners would call for ever more.
 pub(crate) const SEARCH_SUBSTEPS: usize = 2;
 /// The steps that refit a model to finer substeps.
@@ -352,6 +355,23 @@ pub(crate) const LEAST_EDGES: usize = 3;
 /// An input is periodic if its mean square change over a period is within this share of its variance. That allows for a
 /// sensor's noise of 7%, and feedback that moves it so little biases no simulation.
 pub(crate) const PERIODIC_MISS: f64 = 0.01;
+/// It repeats closely enough to mislead the folds if it has this correlation with itself a period later. That allows for a
+/// dither, and for a controller that follows a periodic set point.
+pub(crate) const RECURRENCE: f64 = 0.8;
+/// So many stretches of the log must share its period. A test that moves on to other frequencies then fails.
+pub(crate) const PERIOD_STRETCHES: usize = 8;
+/// It is a single sine if two other samples foretell each to this share of its variance. Noise of 10% leaves as much, and a triangle 12%.
+pub(crate) const SINE_MISS: f64 = 0.03;
+/// A mode replays a harmonic if over a window they part by less than this, in radians and in the log of their sizes.
+pub(crate) const HARMONIC_MISS: f64 = 3.0;
+/// Such a mode must cut the error tenfold, as a true one does unless the sensor is poor. It is ln 10².
+pub(crate) const HARMONIC_PRICE: f64 = 2.0 * std::f64::consts::LN_10;
+/// A probe plays such an input up to this many times faster or slower, which fills the gaps between its harmonics.
+pub(crate) const OTHER_PACE: f64 = 2.0;
+/// A log shows such an input set in if its first period differs from later ones by this many times what they do.
+pub(crate) const ONSET_RATIO: f64 = 3.0;
+/// A delay that is nearer to a lead than to none must halve the mean square error.
+pub(crate) const LEAD_PRICE: f64 = std::f64::consts::LN_2;
 /// Below this error, regressions on sums of products differ only by rounding and their ridge.
 pub(crate) const EXACT_FORECAST: f64 = 1e-4;
 /// A predictor gets a direct term whose jumps are this share of its error. A smaller one adds under 1% to that.

@@ -434,6 +434,8 @@ pub(crate) mod coverage {
 pub(crate) mod diagnosis {
     /// A free run that misses by this share of the standard deviation is of little use.
     pub(crate) const POOR_FIT: f64 = 0.5;
+    /// Most models whose parameters leave this share of a response in doubt miss by over half, as their form is wrong too.
+    pub(crate) const LOOSE_FIT: f64 = 0.3;
     /// An error within this factor of a sensor's noise may be that alone, since both are estimates.
     pub(crate) const NOISE_MARGIN: f64 = 1.25;
     /// A signal spans decades if its large values are this many times its small ones, which then hide in 1% of noise.

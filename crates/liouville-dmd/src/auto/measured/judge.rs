@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use occupation::Trajectory;
 use state_estimation::Residuals;
 
-use crate::hidden::{Units, medley};
+use crate::hidden::{Period, Units, medley, unrepeated};
 use crate::policy::hidden as policy;
 use crate::signals::{signal, total_samples, with_inputs};
 use crate::system::Span;
@@ -92,14 +92,15 @@ impl<'a> Judge<'a> {
         settles && !stays_in_range
     }
 
-    /// Whether a short log's model outgrows both the data and a `reference` on a long medley of the logged inputs.
+    /// Whether the model of a short or periodic log outgrows both the data and a `reference` on a long medley of its inputs.
     pub(super) fn outgrows(&self, model: &Model, reference: &Model) -> bool {
-        let samples = total_samples(self.runs);
-        if samples >= policy::PROBE_SAMPLES || self.runs[0].input_count() == 0 {
+        let (samples, periods) = (total_samples(self.runs), Period::of_inputs(self.runs));
+        let is_narrow = samples < policy::PROBE_SAMPLES || periods.iter().any(Option::is_some);
+        if !is_narrow || periods.is_empty() {
             return false;
         }
         let probes: Vec<_> = (self.runs.iter())
-            .filter_map(|run| self.with_medley(run, samples))
+            .filter_map(|run| self.with_medley(run, samples, &periods))
             .collect();
         let size = |model: &Model| {
             let Some(found) = self.free_runs(model, &probes) else {
@@ -113,11 +114,18 @@ impl<'a> Judge<'a> {
     }
 
     /// A run's warm-up and then a medley of its inputs. The readings there are their means, so an error is a size.
-    fn with_medley(&self, run: &Trajectory, samples: usize) -> Option<Trajectory> {
+    fn with_medley(
+        &self,
+        run: &Trajectory,
+        samples: usize,
+        periods: &[Option<Period>],
+    ) -> Option<Trajectory> {
         let head = run.slice(0..self.warmup).ok()?;
         let places: Vec<usize> = (0..self.warmup)
             .chain(medley(run.samples(), samples, 0))
             .collect();
+        let mut inputs = unrepeated(run.inputs().as_view(), periods).select_columns(&places);
+        inputs.columns_mut(0, self.warmup).copy_from(head.inputs());
         let times = (0..places.len()).map(|k| match head.times().get(k) {
             Some(&time) => time,
             None => head.times()[self.warmup - 1] + (k + 1 - self.warmup) as f64 * self.units.step,
@@ -128,12 +136,7 @@ impl<'a> Judge<'a> {
                 false => self.units.outputs[i].centre,
             }
         });
-        Trajectory::new(
-            times.collect(),
-            readings,
-            run.inputs().select_columns(&places),
-        )
-        .ok()
+        Trajectory::new(times.collect(), readings, inputs).ok()
     }
 
     /// Pieces of up to `len` samples that are spread over the runs, with about `samples` in all.

@@ -13,7 +13,7 @@ use super::initialise::likely_hold;
 use super::prepare::{self, Cleaned};
 use super::{Auto, Delays};
 use crate::error::setting;
-use crate::hidden::{Fitted, Input, Latent, MOST_STATES, Noise, Search, Units};
+use crate::hidden::{Fitted, Input, Latent, MOST_STATES, Noise, Period, Search, Units};
 use crate::model::{Core, Coverage};
 use crate::policy::hidden as policy;
 use crate::signals::{signal, total_samples};
@@ -69,11 +69,10 @@ fn suspects(settings: &Auto, logged: &Log) -> Result<Vec<Glitches>> {
     let linear = settings.clone().kernel_family(KernelFamily::Linear);
     let (models, has_feedback) = search(&linear, &smooth.cleaned, &smooth.units)?;
     // Without a controller's kicks a log may show only the controller. They are true if the log as it is leaves only noise.
-    if has_feedback {
-        let (whole, _) = search(&linear, &logged.cleaned, &logged.units)?;
-        if whole.iter().any(|(_, fitted)| fitted.leaves_only_noise) {
-            return Ok(Vec::new());
-        }
+    let (whole, shows_feedback) = search(&linear, &logged.cleaned, &logged.units)?;
+    if (has_feedback || shows_feedback) && whole.iter().any(|(_, fitted)| fitted.leaves_only_noise)
+    {
+        return Ok(Vec::new());
     }
     match models.first() {
         Some((_, fitted)) => spikes.unanswered(fitted, &smooth.units),
@@ -187,6 +186,7 @@ pub(super) fn search(
             _ => None,
         },
         inputs: units.inputs.iter().enumerate().map(input).collect(),
+        periods: &Period::of_inputs(&standardised),
         observer: &settings.observer,
     }
     .run()?;
@@ -269,6 +269,12 @@ fn finished(settings: &Auto, cleaned: &Cleaned, choice: Choice) -> Result<Model>
     }
     let noise: Vec<f64> = fitted.noise.iter().map(|noise| noise.white).collect();
     let warnings = &mut model.summary.warnings;
+    let periods = Period::of_inputs(&cleaned.data.runs);
+    warnings.extend(diagnose::repetition(
+        &periods,
+        fitted.doubt,
+        &cleaned.columns,
+    ));
     if let Some(poor) = diagnose::poor_fit(&held_back, &noise, &cleaned.columns) {
         if has_feedback
             && warnings

@@ -10,6 +10,7 @@ use state_estimation::Window;
 use super::echo;
 use super::fitted::Fitted;
 use super::focus::{Signs, keeps_up};
+use super::period::Period;
 use super::predict::free_spare_buffers;
 use super::race::displaces;
 use super::start::timings;
@@ -37,6 +38,8 @@ pub(crate) struct Search<'a> {
     /// Each input's dead time in steps, if the user gave them.
     pub(crate) delays: Option<Vec<f64>>,
     pub(crate) inputs: Vec<Input>,
+    /// Of each input that repeats.
+    pub(crate) periods: &'a [Option<Period>],
     pub(crate) observer: &'a Observer,
 }
 
@@ -67,7 +70,7 @@ impl<'a> Search<'a> {
     fn find(&self) -> Result<Found> {
         let timings = match self.delays {
             Some(_) => vec![self.given_timing()],
-            None => timings(&self.few_windows(0), self.holds[0]),
+            None => timings(&self.few_windows(0), self.holds[0], self.periods),
         };
         let few = self.few_windows(lead_of(&timings));
         let held = self.held(&timings, &self.all_inputs());

@@ -141,6 +141,7 @@ impl<'a> Search<'a> {
         let problem = Problem {
             windows,
             most_growth,
+            periods: self.periods,
             channels: self.whitens.then(|| Channels::of(windows)),
             share: (samples as f64 / total_samples(self.runs).min(policy::FINAL_SAMPLES) as f64)
                 .min(1.0),
