@@ -22,8 +22,10 @@ def main() -> None:
     family = parser.add_mutually_exclusive_group()
     family.add_argument("--process", action="store_true", help="take disturbed plants with many sensors")
     family.add_argument("--short", action="store_true", help=f"keep to logs of at most {SHORT} rows")
-    family.add_argument("--experiment", choices=EXPERIMENTS, help="log the plants under this input")
+    parser.add_argument("--experiment", choices=EXPERIMENTS, help="log the plants under this input")
     options = parse_options(parser)
+    if options.process and options.experiment:
+        parser.error("--process plants have inputs of their own; leave out --experiment")
     seeds = (
         seed for seed in count(options.seed * options.plants) if not options.short or rows_of(seed) <= SHORT
     )

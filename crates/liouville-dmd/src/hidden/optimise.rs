@@ -38,7 +38,7 @@ pub(super) struct Fit {
     pub(super) by_fold: Vec<f64>,
     /// The factor by which it grows from starts that are found in a warm-up. It is 1 until the fit is a finalist.
     pub(super) warmup_loss: f64,
-    /// What its [scatter](super::scatter) on fresh inputs adds to that factor, if it is a nonlinear finalist on a short log.
+    /// What its [scatter](super::scatter) on fresh inputs adds to that factor, if it is a finalist that pays for it.
     pub(super) scatter: Option<f64>,
     /// How far it [strays](super::probe::straying) on a long probe. It is 0 unless the fit is the best of a linear order.
     pub(super) straying: f64,

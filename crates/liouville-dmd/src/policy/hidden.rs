@@ -221,7 +221,7 @@ pub(crate) const GAIN_BEYOND_NOISE: f64 = std::f64::consts::LN_2;
 pub(crate) const INNOVATION_LAGS: usize = 8;
 /// On fresh inputs, a nonlinear model may be this many times as far from the linear one as the data is.
 pub(crate) const PROBE_RATIO: f64 = 3.0;
-/// A shorter log's model is also probed for this long, since it will be asked for longer runs than it has seen.
+/// A shorter or periodic log's model is also probed for this long, since it will be asked for longer runs than it has seen.
 pub(crate) const PROBE_SAMPLES: usize = 3000;
 /// And on inputs that are offset by this much: as far as the means of two logs of a few slow swings may lie apart.
 pub(crate) const PROBE_OFFSET: f64 = 0.5;
@@ -360,7 +360,8 @@ pub(crate) const PERIODIC_MISS: f64 = 0.01;
 pub(crate) const RECURRENCE: f64 = 0.8;
 /// So many stretches of the log must share its period. A test that moves on to other frequencies then fails.
 pub(crate) const PERIOD_STRETCHES: usize = 8;
-/// It is a single sine if two other samples foretell each to this share of its variance. Noise of 10% leaves as much, and a triangle 12%.
+/// It is a single sine if the samples around each foretell it to this share of its variance. Noise of 10% leaves as much,
+/// and a triangle four times that.
 pub(crate) const SINE_MISS: f64 = 0.03;
 /// A mode replays a harmonic if over a window they part by less than this, in radians and in the log of their sizes.
 pub(crate) const HARMONIC_MISS: f64 = 3.0;
