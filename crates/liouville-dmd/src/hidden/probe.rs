@@ -151,8 +151,13 @@ pub(crate) fn medley(len: usize, samples: usize, seed: u64) -> Vec<usize> {
     let (mut random, stretch) = (Random(seed), len.div_ceil(policy::FOLDS));
     std::iter::repeat_with(|| random.below(len - stretch + 1))
         .flat_map(|first| first..first + stretch)
-        .take(len * policy::PROBE_SAMPLES / samples)
+        .take(share_of_probe(policy::PROBE_SAMPLES, len, samples))
         .collect()
+}
+
+/// The part of a `probe`'s samples that falls to a window of `len`, in a log of so many `samples`.
+pub(super) fn share_of_probe(probe: usize, len: usize, samples: usize) -> usize {
+    (len * probe / samples).max(len.min(policy::SHORTEST_PROBE))
 }
 
 /// A simulation's outputs under some inputs, from its start for the window in this `place`. `None` if it diverges.

@@ -13,6 +13,7 @@ use super::loss::Loss;
 use super::normal::{Normal, Weights};
 use super::optimise::{Fit, Problem};
 use super::predict::{Path, free_path};
+use super::probe::share_of_probe;
 use super::stability::grows_faster;
 use super::trial::{Form, Trial};
 use super::windows::times_like;
@@ -97,7 +98,7 @@ fn fresh_grams(trial: &Trial, problem: Problem, weights: &Weights) -> Option<Vec
 /// A simulation's own response to fresh inputs from each window's start, and its paths there, which have no errors.
 fn fresh_runs(trial: &Trial, problem: Problem) -> Option<(Vec<Trajectory>, Vec<Path>)> {
     let own_run = |(window, start): (&Window, _)| {
-        let len = (window.len() * policy::SCATTER_SAMPLES).div_ceil(problem.samples());
+        let len = share_of_probe(policy::SCATTER_SAMPLES, window.len(), problem.samples());
         let (times, inputs) = (times_like(window, len), fresh_inputs(problem, window, len));
         let mut path = free_path(trial, times.clone(), inputs.clone(), start)?;
         let run = Trajectory::new(times, -&path.errors, inputs).ok()?;
@@ -221,6 +222,16 @@ pub(super) mod tests {
         assert!(quick.scatter.unwrap() < 0.2);
         assert!(slow.scatter.unwrap() > 3.0 * slow.optimism);
         assert!(slow.score() > quick.score() + 1.0);
+    }
+
+    #[test]
+    fn each_of_many_short_windows_gets_a_run_of_its_own_length() {
+        let mut trial = lags(&[0.2], &[1.0]);
+        let run = log(&trial, 1);
+        let windows = vec![Window::new(&run, 0..10).unwrap(); 2000];
+        trial.starts = vec![trial.starts[0].clone(); windows.len()];
+        let (runs, _) = fresh_runs(&trial, problem(&windows)).unwrap();
+        assert!(runs.iter().all(|run| run.samples() == 10));
     }
 
     #[test]

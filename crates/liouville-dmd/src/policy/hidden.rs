@@ -227,6 +227,8 @@ pub(crate) const PROBE_SAMPLES: usize = 3000;
 pub(crate) const PROBE_OFFSET: f64 = 0.5;
 /// Its scatter is found from so many samples, as that takes derivatives.
 pub(crate) const SCATTER_SAMPLES: usize = 1500;
+/// However many windows share a probe, none is cut below this, since a few samples show only its start.
+pub(crate) const SHORTEST_PROBE: usize = 200;
 
 /// Optimism is itself a rough estimate, so values within this ratio are alike.
 pub(crate) const SIMILAR_OPTIMISM: f64 = 1.5;
