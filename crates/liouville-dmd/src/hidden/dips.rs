@@ -29,7 +29,8 @@ pub(super) fn without_dips(race: Race, fit: Fit) -> Result<Fit> {
     if trial.delays == fit.trial.delays {
         return Ok(fit);
     }
-    let does_as_well = |late: &Fit| late.log_error() < fit.log_error() + policy::RICHER_MARGIN;
+    let does_as_well =
+        |late: &Fit| late.log_error() < fit.log_error() + fit.price(policy::RICHER_MARGIN);
     let late = race.winner(vec![trial], &policy::VARIANT_LAPS)?;
     Ok(late.filter(does_as_well).unwrap_or(fit))
 }
@@ -45,7 +46,7 @@ impl Dip {
     /// That of the output which answers this input most, if a delay so long would show in its errors.
     pub(super) fn of(fit: &Fit, windows: &[Window], input: usize) -> Option<Self> {
         let trial = &fit.trial;
-        if !trial.is_simulation() || trial.has_fixed_delays || trial.form != Form::Free {
+        if trial.has_fixed_delays || trial.form != Form::Free {
             return None;
         }
         let [states, outputs] = step_response(trial, input)?;

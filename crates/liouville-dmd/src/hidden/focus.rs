@@ -12,10 +12,26 @@ use super::linear;
 use super::optimise::Fit;
 use super::race::Race;
 use super::stability::grows_faster;
-use super::trial::{Form, Timing, Trial};
+use super::trial::{Timing, Trial};
 use super::windows::running_free;
 use crate::Result;
 use crate::policy::hidden as policy;
+
+/// Whether a controller seems to set an input.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Feedback {
+    None,
+    /// The set point of each loop is seen to step.
+    Stepped,
+    /// Little else may move the input.
+    Plain,
+}
+
+impl Feedback {
+    pub(crate) fn is_present(self) -> bool {
+        self != Self::None
+    }
+}
 
 /// What the log and a low-order predictor show of the plant and the experiment.
 pub(super) struct Signs {
@@ -67,7 +83,7 @@ impl Signs {
         let Some(white) = &self.white else {
             return false;
         };
-        if !self.has_feedback() || trial.form == Form::FreeAxis {
+        if !self.has_feedback() {
             return false;
         }
         // Units can tell a few set points apart. If they had found the plant's curves, they would beat the predictor.
@@ -81,8 +97,16 @@ impl Signs {
         by_units || by_states || by_direct_term
     }
 
-    pub(super) fn has_feedback(&self) -> bool {
+    fn has_feedback(&self) -> bool {
         !self.looped.is_empty()
+    }
+
+    pub(super) fn feedback(&self) -> Feedback {
+        match self.looped.len() {
+            0 => Feedback::None,
+            loops if loops == self.stepped.len() => Feedback::Stepped,
+            _ => Feedback::Plain,
+        }
     }
 
     /// Whether a simulation leaves too little unexplained to be biased, or only white noise, which is all that a predictor would leave.
@@ -97,9 +121,10 @@ impl Signs {
             true => simulation.leaves_only_noise,
             false => simulation.redundancy < policy::WHITE_REDUNDANCY,
         };
-        simulation.expected_error() < policy::CLOSE_SIMULATION
-            || is_white
-            || simulation.is_far_better_than(linear)
+        // A tight loop keeps the output near its set point, so a wrong plant can follow it closely too.
+        let is_close = simulation.expected_error() < policy::CLOSE_SIMULATION
+            && !(self.has_feedback() && self.white.is_some());
+        is_close || is_white || simulation.is_far_better_than(linear)
     }
 
     /// Whether to whiten a simulation's errors before trying a predictor, which needs a state for each sensor's drift and

@@ -59,7 +59,7 @@ pub(super) fn grow(
     // Whitening leaves little of what a nonlinearity gains in a free run, since that is mostly slow.
     let margin = match linear.whitening {
         Some(_) => 0.0,
-        None => policy::NONLINEAR_MARGIN,
+        None => linear.price(policy::NONLINEAR_MARGIN),
     };
     grown.retain(|fit| fit.score() < linear.score() - margin);
     sort(&mut grown);

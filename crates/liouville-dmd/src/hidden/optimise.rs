@@ -11,6 +11,7 @@ use super::loss::{self, Loss, mean_square};
 use super::normal::Weights;
 use super::period::{Period, unrepeated};
 use super::predict::{Path, path};
+use super::probe::is_narrow;
 use super::step::Step;
 use super::trial::{Parameter, Trial};
 use super::whitening::{Channels, Whitening};
@@ -42,7 +43,7 @@ pub(super) struct Fit {
     pub(super) scatter: Option<f64>,
     /// How far it [strays](super::probe::straying) on a long probe. It is 0 unless the fit is the best of a linear order.
     pub(super) straying: f64,
-    /// The [price](super::period::replay_price) of its parts that may only replay a periodic input. It is 0 until it is scored.
+    /// The [price](super::replay::replay_price) of its parts that may only replay a periodic input. It is 0 until it is scored.
     pub(super) replay_price: f64,
 }
 
@@ -166,9 +167,9 @@ impl<'a> Problem<'a> {
         self.windows.iter().map(Window::len).sum()
     }
 
-    /// Whether the windows show so little of the inputs that a model must be probed on others: they are few, or repeat.
+    /// Whether its windows are [narrow](is_narrow).
     pub(super) fn is_narrow(&self) -> bool {
-        self.samples() < policy::PROBE_SAMPLES || self.is_periodic()
+        is_narrow(self.samples(), self.periods)
     }
 
     /// Whether any input repeats.

@@ -1,19 +1,12 @@
-//! Inputs that repeat, and the false models that they allow.
-//!
-//! Under a periodic input each fold is a copy of the others, so the folds find no fault with a model that only replays the
-//! logged period. An undamped mode can replay any harmonic that a nonlinearity makes, and a delay of nearly a period acts
-//! as a lead. Neither holds under another input, so both have a price.
+//! Inputs that repeat.
 
-use std::f64::consts::TAU;
 use std::ops::Range;
 
-use nalgebra::{Complex, DMatrix, DMatrixView, DVector};
+use nalgebra::{DMatrix, DMatrixView, DVector};
 use occupation::Trajectory;
 use state_estimation::Window;
 
-use super::trial::Trial;
 use super::windows::readings;
-use crate::linalg::eigenvalues;
 use crate::policy::hidden as policy;
 use crate::random::Random;
 
@@ -21,7 +14,7 @@ use crate::random::Random;
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Period {
     /// It need not be whole.
-    samples: f64,
+    pub(super) samples: f64,
     /// The shortest delay that acts as none does, but for its sign. It is infinite if the log shows the wave set in.
     pub(super) alias: f64,
     pub(crate) is_sine: bool,
@@ -68,13 +61,6 @@ impl Period {
             alias: self.alias.max(other.alias),
             is_sine: self.is_sine && other.is_sine,
         })
-    }
-
-    /// Whether so many samples cannot tell a pole from one of its harmonics.
-    fn is_harmonic(self, pole: &Complex<f64>, samples: usize) -> bool {
-        let fundamental = TAU / self.samples;
-        let nearest = (pole.im / fundamental).round().max(1.0) * fundamental;
-        pole.re.hypot(pole.im - nearest) * (samples as f64) < policy::HARMONIC_MISS
     }
 }
 
@@ -161,52 +147,28 @@ fn is_sine(values: &DVector<f64>, period: f64) -> bool {
     rest.norm_squared() <= policy::SINE_MISS * own.norm_squared()
 }
 
-/// What the parts of a trial that may only replay these `periods` add to its score.
-pub(super) fn replay_price(trial: &Trial, periods: &[Option<Period>], windows: &[Window]) -> f64 {
-    if periods.iter().all(Option::is_none) {
-        return 0.0;
-    }
-    let longest = windows.iter().map(Window::len).max().unwrap_or(0);
-    let rings = |pole: &&Complex<f64>| {
-        (periods.iter().flatten()).any(|period| period.is_harmonic(pole, longest))
-    };
-    // A lone resonance carries the plant's own response.
-    let modes = match trial.n() > 2 {
-        true => (eigenvalues(&trial.network.a())
-            .iter()
-            .flatten()
-            .filter(rings))
-        .count(),
-        false => 0,
-    };
-    let leads = |(delay, period): &(&Option<f64>, &Option<Period>)| {
-        (delay.zip(**period)).is_some_and(|(delay, period)| delay > period.alias / 2.0)
-    };
-    let delays = trial.delays.iter().zip(periods).filter(leads).count();
-    policy::HARMONIC_PRICE * modes as f64 + policy::LEAD_PRICE * delays as f64
-}
-
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
+    use std::f64::consts::TAU;
+
     use super::*;
-    use crate::hidden::score::tests::blank;
     use crate::least_squares::evidence::tests::white_noise;
 
     const SAMPLES: usize = 1200;
 
     /// A noisy log of this input, whose sensor rests for so many samples and then reads it.
-    fn log(mut input: impl FnMut(f64) -> f64, rest: usize) -> Trajectory {
+    pub(in crate::hidden) fn log(mut input: impl FnMut(f64) -> f64, rest: usize) -> Trajectory {
         let mut noise = white_noise(1);
         let inputs = DMatrix::from_fn(1, SAMPLES, |_, k| input(k as f64));
         let outputs = inputs.map_with_location(|_, k, u| f64::from(k >= rest) * u + 0.05 * noise());
         Trajectory::new((0..SAMPLES).map(|k| k as f64).collect(), outputs, inputs).unwrap()
     }
 
-    fn period(input: impl FnMut(f64) -> f64, rest: usize) -> Option<Period> {
+    pub(in crate::hidden) fn period(input: impl FnMut(f64) -> f64, rest: usize) -> Option<Period> {
         Period::of_inputs(&[log(input, rest)])[0]
     }
 
-    fn square(t: f64) -> f64 {
+    pub(in crate::hidden) fn square(t: f64) -> f64 {
         (TAU * (t + 0.1) / 61.4).sin().signum()
     }
 
@@ -250,34 +212,6 @@ mod tests {
             50.0
         );
         assert_eq!(period(square, 40).unwrap().alias, f64::INFINITY);
-    }
-
-    #[test]
-    fn an_undamped_harmonic_and_a_delay_near_the_alias_have_their_prices() {
-        let run = log(square, 0);
-        let price = |pole: Complex<f64>, delay| {
-            let mut trial = blank(3);
-            let mode = nalgebra::matrix![pole.re, pole.im; -pole.im, pole.re];
-            trial
-                .network
-                .weights
-                .view_mut((0, 0), (2, 2))
-                .copy_from(&mode);
-            trial.network.weights[(2, 2)] = -0.1;
-            trial.delays[0] = delay;
-            replay_price(&trial, &[period(square, 0)], &[Window::whole(&run)])
-        };
-        let second = 2.0 * TAU / 61.4;
-        assert_eq!(
-            price(Complex::new(0.0, second), None),
-            policy::HARMONIC_PRICE
-        );
-        assert_eq!(price(Complex::new(-0.01, second), None), 0.0);
-        assert_eq!(price(Complex::new(0.0, 1.2 * second), Some(10.0)), 0.0);
-        assert_eq!(
-            price(Complex::new(-0.01, second), Some(25.0)),
-            policy::LEAD_PRICE
-        );
     }
 
     #[test]

@@ -5,11 +5,17 @@ use state_estimation::Window;
 
 use super::focus::is_unstable;
 use super::optimise::{Fit, Problem};
+use super::period::Period;
 use super::predict::free_path;
 use super::trial::{Form, Trial};
 use super::windows::times_like;
 use crate::policy::hidden as policy;
 use crate::random::Random;
+
+/// Whether a log shows so little of the inputs that a model must be probed on others: its samples are few, or repeat.
+pub(crate) fn is_narrow(samples: usize, periods: &[Option<Period>]) -> bool {
+    samples < policy::PROBE_SAMPLES || periods.iter().any(Option::is_some)
+}
 
 /// Whether it beats the linear model over the folds, and its free runs keep about as near to that one's as the data.
 /// One with a spurious equilibrium or oscillation strays much farther.

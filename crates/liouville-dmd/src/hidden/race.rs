@@ -230,7 +230,8 @@ pub(super) fn displaces(richer: &Fit, simpler: &Fit) -> bool {
     if richer.whitening.is_some() && richer.trial.is_linear() {
         return richer.score() < simpler.score();
     }
-    richer.score() < simpler.score() - policy::RICHER_MARGIN && richer.is_evident(simpler)
+    richer.score() < simpler.score() - richer.price(policy::RICHER_MARGIN)
+        && richer.is_evident(simpler)
 }
 
 /// The finalist that takes the `best` fit's place, if any. Of those that tie it is the simplest, since the optimism

@@ -4,7 +4,7 @@ use super::folds::{Folds, or_infinite, softened_mean};
 use super::loss::Loss;
 use super::noise::new_share;
 use super::optimise::{Fit, Problem, innovations};
-use super::period::replay_price;
+use super::replay::replay_price;
 use super::scatter::scatter;
 use super::trial::Form;
 use super::warmup::warmup_loss;
@@ -12,6 +12,14 @@ use crate::least_squares::evidence::is_uncorrelated;
 use crate::policy::hidden as policy;
 
 impl Fit {
+    /// What it pays where a simulation pays in `full`.
+    pub(super) fn price(&self, full: f64) -> f64 {
+        match self.trial.is_simulation() {
+            true => full,
+            false => full * (policy::PRICED_ERRORS / self.measurements() as f64).min(1.0),
+        }
+    }
+
     /// The log error, less the credit of an exact integral.
     fn credited_error(&self) -> f64 {
         self.log_error() - f64::from(self.trial.form != Form::Free) * policy::EXACT_INTEGRAL_CREDIT
@@ -105,7 +113,7 @@ impl Fit {
         self.credited_error()
             + self.log_rise(optimism_weight)
             + policy::PARAMETER_PRICE * share
-            + policy::DELAY_PRICE * lateness
+            + self.price(policy::DELAY_PRICE) * lateness
             + policy::STATE_PRICE * self.trial.n() as f64 * correlated_share
             + self.replay_price
     }

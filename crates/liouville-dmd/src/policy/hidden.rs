@@ -212,6 +212,9 @@ pub(crate) const RICHER_MARGIN: f64 = 0.01;
 pub(crate) const TIED_SCORES: f64 = 0.3;
 /// What a nonlinear one must gain on the linear one, which extrapolates more safely.
 pub(crate) const NONLINEAR_MARGIN: f64 = 0.05;
+/// A predictor pays those margins, and a delay's price, on only so many of its errors. They are mostly noise, so a part
+/// that halves the error of a free run may take only a hundredth off them. A delay of ten samples then needs a χ² of 7.
+pub(crate) const PRICED_ERRORS: f64 = 200.0;
 /// It must also gain this share of what the folds, the warm-up and the scatter add to its score, as that is about how far they can be off.
 pub(crate) const DOUBT: f64 = 0.5;
 /// One that halves its mean square error, beyond what its parameters gain by chance, has found more than noise, however
@@ -343,6 +346,9 @@ pub(crate) const CONTROLLER_EVIDENCE: f64 = 5.0;
 /// Between the steps of a set point, a control law leaves less than this share of what is new in an input. Where only the
 /// input's own sensor is noisy, the outputs leave half or more.
 pub(crate) const LAW_MISS: f64 = 0.1;
+/// A law is fitted so many times more, without the rows that it misses: those just after a step, which an integral
+/// remembers, and those at a limit.
+pub(crate) const LAW_TRIMMINGS: usize = 2;
 /// At the steps it leaves more than this share. A direct term leaves as little there as between them.
 pub(crate) const EDGE_MISS: f64 = 0.5;
 /// An input's usual change is the one that this share of its changes are within. Edges that come more often leave a lag

@@ -96,7 +96,7 @@ fn first_map(settings: &Auto, cleaned: &Cleaned) -> Result<InputMap> {
                 observer: settings.observer.within(Stage::INPUT_MAP),
                 ..settings.clone()
             };
-            let (models, _) = measured::search(&linear, cleaned, &units)?;
+            let models = measured::search(&linear, cleaned, &units)?.models;
             let (model, _) = models
                 .first()
                 .ok_or(Error::Numerical("no model could follow the states"))?;

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use occupation::Trajectory;
 use state_estimation::Residuals;
 
-use crate::hidden::{Period, Units, medley, unrepeated};
+use crate::hidden::{Period, Units, is_narrow, medley, unrepeated};
 use crate::policy::hidden as policy;
 use crate::signals::{signal, total_samples, with_inputs};
 use crate::system::Span;
@@ -93,14 +93,18 @@ impl<'a> Judge<'a> {
     }
 
     /// Whether the model of a short or periodic log outgrows both the data and a `reference` on a long medley of its inputs.
-    pub(super) fn outgrows(&self, model: &Model, reference: &Model) -> bool {
-        let (samples, periods) = (total_samples(self.runs), Period::of_inputs(self.runs));
-        let is_narrow = samples < policy::PROBE_SAMPLES || periods.iter().any(Option::is_some);
-        if !is_narrow || periods.is_empty() {
+    pub(super) fn outgrows(
+        &self,
+        model: &Model,
+        reference: &Model,
+        periods: &[Option<Period>],
+    ) -> bool {
+        let samples = total_samples(self.runs);
+        if !is_narrow(samples, periods) || model.input_count() == 0 {
             return false;
         }
         let probes: Vec<_> = (self.runs.iter())
-            .filter_map(|run| self.with_medley(run, samples, &periods))
+            .filter_map(|run| self.with_medley(run, samples, periods))
             .collect();
         let size = |model: &Model| {
             let Some(found) = self.free_runs(model, &probes) else {
@@ -215,9 +219,9 @@ mod tests {
         let [lag, integrator] = [&runs, &log(|_| 0.0)].map(|runs| Auto::new().fit(runs).unwrap());
         let units = Units::of(&runs).unwrap();
         let judge = Judge::new(&runs, &units, 2);
-        assert!(judge.outgrows(&integrator, &lag));
-        assert!(!judge.outgrows(&lag, &integrator));
-        assert!(!judge.outgrows(&integrator, &integrator));
+        assert!(judge.outgrows(&integrator, &lag, &[]));
+        assert!(!judge.outgrows(&lag, &integrator, &[]));
+        assert!(!judge.outgrows(&integrator, &integrator, &[]));
     }
 
     #[test]

@@ -13,7 +13,7 @@ use super::initialise::likely_hold;
 use super::prepare::{self, Cleaned};
 use super::{Auto, Delays};
 use crate::error::setting;
-use crate::hidden::{Fitted, Input, Latent, MOST_STATES, Noise, Period, Search, Units};
+use crate::hidden::{Feedback, Fitted, Input, Latent, MOST_STATES, Noise, Period, Search, Units};
 use crate::model::{Core, Coverage};
 use crate::policy::hidden as policy;
 use crate::signals::{signal, total_samples};
@@ -67,14 +67,14 @@ fn suspects(settings: &Auto, logged: &Log) -> Result<Vec<Glitches>> {
     let runs = spikes.all().mend_all(logged.cleaned.data.logged)?;
     let smooth = Log::new(settings, &runs)?;
     let linear = settings.clone().kernel_family(KernelFamily::Linear);
-    let (models, has_feedback) = search(&linear, &smooth.cleaned, &smooth.units)?;
+    let mended = search(&linear, &smooth.cleaned, &smooth.units)?;
     // Without a controller's kicks a log may show only the controller. They are true if the log as it is leaves only noise.
-    let (whole, shows_feedback) = search(&linear, &logged.cleaned, &logged.units)?;
-    if (has_feedback || shows_feedback) && whole.iter().any(|(_, fitted)| fitted.leaves_only_noise)
-    {
+    let whole = search(&linear, &logged.cleaned, &logged.units)?;
+    let has_feedback = mended.feedback.is_present() || whole.feedback.is_present();
+    if has_feedback && (whole.models.iter()).any(|(_, fitted)| fitted.leaves_only_noise) {
         return Ok(Vec::new());
     }
-    match models.first() {
+    match mended.models.first() {
         Some((_, fitted)) => spikes.unanswered(fitted, &smooth.units),
         None => Ok(Vec::new()),
     }
@@ -140,7 +140,8 @@ struct Choice {
     has_jump: bool,
     /// Whether the rate of one does.
     has_kink: bool,
-    has_feedback: bool,
+    feedback: Feedback,
+    periods: Vec<Option<Period>>,
 }
 
 impl Choice {
@@ -149,12 +150,17 @@ impl Choice {
     }
 }
 
-/// The linear model and any better one, of the signals in these units, and whether there seems to be feedback.
-pub(super) fn search(
-    settings: &Auto,
-    cleaned: &Cleaned,
-    units: &Units,
-) -> Result<(Vec<(Model, Fitted)>, bool)> {
+/// What a search found of the plant and of the experiment.
+pub(super) struct Searched {
+    /// The linear model and any better one.
+    pub(super) models: Vec<(Model, Fitted)>,
+    feedback: Feedback,
+    /// Of each input that repeats.
+    periods: Vec<Option<Period>>,
+}
+
+/// The search for models of the signals in these units.
+pub(super) fn search(settings: &Auto, cleaned: &Cleaned, units: &Units) -> Result<Searched> {
     let data = &cleaned.data.runs;
     check_data(settings, data)?;
     let standardised = data
@@ -170,6 +176,7 @@ pub(super) fn search(
         logarithm: diagnose::spans_decades(data.iter().flat_map(|run| signal(run.inputs(), j)))
             .map(|small| Bend::logarithm(*span, small)),
     };
+    let periods = Period::of_inputs(&standardised);
     let found = Search {
         runs: &standardised,
         dimension: settings.dimension,
@@ -186,21 +193,26 @@ pub(super) fn search(
             _ => None,
         },
         inputs: units.inputs.iter().enumerate().map(input).collect(),
-        periods: &Period::of_inputs(&standardised),
+        periods: &periods,
         observer: &settings.observer,
     }
     .run()?;
     let build = |fitted| Ok((model(settings, cleaned, units, &fitted)?, fitted));
-    Ok((
-        found.models.into_iter().map(build).collect::<Result<_>>()?,
-        found.has_feedback,
-    ))
+    Ok(Searched {
+        models: found.models.into_iter().map(build).collect::<Result<_>>()?,
+        feedback: found.feedback,
+        periods,
+    })
 }
 
 /// The best model with hidden states on one `scale`, with its errors in the user's `units`.
 fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> Result<Choice> {
     let data = &cleaned.data.runs;
-    let (mut models, has_feedback) = search(settings, cleaned, scale)?;
+    let Searched {
+        mut models,
+        feedback,
+        periods,
+    } = search(settings, cleaned, scale)?;
     let Some(warmup) = models.iter().map(|(model, _)| model.warmup()).max() else {
         return Err(Error::Numerical("no model could follow the sensors"));
     };
@@ -251,7 +263,8 @@ fn choose(settings: &Auto, cleaned: &Cleaned, scale: &Units, units: &Units) -> R
         linear_states,
         has_jump,
         has_kink,
-        has_feedback,
+        feedback,
+        periods,
     })
 }
 
@@ -261,7 +274,8 @@ fn finished(settings: &Auto, cleaned: &Cleaned, choice: Choice) -> Result<Model>
         mut model,
         fitted,
         held_back,
-        has_feedback,
+        feedback,
+        periods,
         ..
     } = choice;
     if model.has_hidden_states() {
@@ -269,14 +283,13 @@ fn finished(settings: &Auto, cleaned: &Cleaned, choice: Choice) -> Result<Model>
     }
     let noise: Vec<f64> = fitted.noise.iter().map(|noise| noise.white).collect();
     let warnings = &mut model.summary.warnings;
-    let periods = Period::of_inputs(&cleaned.data.runs);
     warnings.extend(diagnose::repetition(
         &periods,
         fitted.doubt,
         &cleaned.columns,
     ));
     if let Some(poor) = diagnose::poor_fit(&held_back, &noise, &cleaned.columns) {
-        if has_feedback
+        if feedback == Feedback::Plain
             && warnings
                 .iter()
                 .all(|warning| warning.kind() != WarningKind::Feedback)

@@ -141,7 +141,9 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
         // A free axis is the same at every position, and a servo holds its command. Its friction gets cosines, which
         // can be straightened past the recorded speeds.
         let axis = Auto {
-            hold: plain.hold.or(choice.has_feedback.then_some(Hold::Zero)),
+            hold: plain
+                .hold
+                .or(choice.feedback.is_present().then_some(Hold::Zero)),
             ..plain
         };
         rivals.push(Rival {
@@ -156,6 +158,10 @@ pub(super) fn rivals(settings: &Auto, choice: &Choice, runs: &[Trajectory]) -> V
     }
     // An output whose rate jumps with an input is no position.
     rivals.retain(|rival| !choice.has_kink || rival.estimator.order == 1 || rival.is_axis);
+    // A predictor's further states are a load's. Under feedback a rival that lacks them bends the plant to that.
+    if choice.feedback.is_present() && !trial.is_simulation() && hidden.leaves_only_noise {
+        rivals.retain(|rival| rival.is_axis || rival.estimator.order * outputs >= own);
+    }
     // Further states would only follow the drifts, which flatters them on the logged run.
     rivals.retain(|rival| !hidden.is_whitened || rival.estimator.order * outputs <= own);
     rivals.retain(|rival| {
@@ -200,25 +206,20 @@ struct Bar {
 }
 
 fn bars(choice: &Choice, judge: &Judge) -> Vec<Bar> {
-    let free_run = |margin: f64| Bar {
+    let free_run = Bar {
         horizon: choice.held_back.horizon,
-        error: margin * error_to_beat(choice),
+        error: policy::MEASURED_MARGIN * error_to_beat(choice),
     };
     if choice.fitted.trial.is_simulation() {
-        return vec![free_run(policy::MEASURED_MARGIN)];
+        return vec![free_run];
     }
-    // Over one step, a slow output flatters any model.
+    // Over one step a slow output flatters any model, and over more, feedback flatters a biased one. So both must hold.
     let one_step = judge.nrmse(&choice.model, 1, choice.fitted.optimism);
     let one_step = Bar {
         horizon: 1,
         error: policy::MEASURED_MARGIN * geometric_mean(&one_step),
     };
-    // Over more, feedback flatters a biased one.
-    let margin = match choice.has_feedback {
-        true => policy::PREDICTOR_MARGIN,
-        false => policy::MEASURED_MARGIN,
-    };
-    vec![one_step, free_run(margin)]
+    vec![one_step, free_run]
 }
 
 /// Of the rivals that do as well as the choice and do not diverge, the best on held-back data.
@@ -253,14 +254,14 @@ pub(super) fn best(
     let is_long = total_samples(runs) > 2 * policy::SCREENING_SAMPLES;
     let is_simulation = choice.fitted.trial.is_simulation();
     let settles = is_simulation && !choice.fitted.integrates;
-    let runs_free = is_simulation || !choice.has_feedback;
+    let runs_free = is_simulation || !choice.feedback.is_present();
     let fit = |rival: &Rival| {
         if is_long && !rival.is_axis && within(policy::HOPELESS_RIVAL, rival, &part)?.is_none() {
             return Ok(None);
         }
         let model = within(1.0, rival, runs)?
             .filter(|model| !judge.diverges(model, choice.held_back.horizon, settles))
-            .filter(|model| !(runs_free && judge.outgrows(model, &choice.model)));
+            .filter(|model| !(runs_free && judge.outgrows(model, &choice.model, &choice.periods)));
         Ok(model.and_then(|model| {
             Some((
                 geometric_mean(&model.summary.held_back.as_ref()?.nrmse) / rival.favour,

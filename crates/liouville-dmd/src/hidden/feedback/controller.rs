@@ -7,7 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 use state_estimation::Window;
 
-use super::edges::{between_edges, edges_recur};
+use super::edges::{between_edges, edges_recur, without_outliers};
 use super::{own_past, rows};
 use crate::hidden::windows::readings;
 use crate::least_squares::{gram, regress_column};
@@ -47,15 +47,23 @@ pub(in crate::hidden) fn sources(windows: &[Window]) -> Vec<Source> {
         return unknown;
     };
     let source = |input: usize| {
-        let calm = sums(&between_edges(&rows, width, input, inputs))?;
+        let mut calm_rows = between_edges(&rows, width, input, inputs);
+        let mut calm = sums(&calm_rows)?;
+        for _ in 0..policy::LAW_TRIMMINGS {
+            let law = calm.best_law(input)?;
+            let target = calm.input(input);
+            calm_rows = without_outliers(&calm_rows, width, |row| law.error_in(row, target));
+            calm = sums(&calm_rows)?;
+        }
         let miss = calm.miss_of_law(&all, input)?;
-        // Edges into a direct term seem to follow a law. A controller also acts between them.
-        let follows_law = || Some(all.follows_law(input)? && calm.follows_law(input)?);
         match miss.at_edges.map(|miss| miss > policy::EDGE_MISS) {
-            Some(true) => (miss.between < policy::LAW_MISS || follows_law()?)
+            Some(true) => (miss.between < policy::LAW_MISS || calm.follows_law(input)?)
                 .then_some(Source::SteppedController),
             Some(false) if edges_recur(windows, input) => Some(Source::Generator),
-            _ => follows_law()?.then_some(Source::Controller),
+            // Edges into a direct term seem to follow a law. A controller also acts between them.
+            _ => {
+                (all.follows_law(input)? && calm.follows_law(input)?).then_some(Source::Controller)
+            }
         }
     };
     (0..inputs)
@@ -88,6 +96,14 @@ struct Regression {
 }
 
 impl Regression {
+    fn error_in(&self, row: &[f64], target: usize) -> f64 {
+        let terms = self.columns.iter().zip(&self.coefficients);
+        row[target]
+            - terms
+                .map(|(&column, weight)| weight * row[column])
+                .sum::<f64>()
+    }
+
     /// The sum of its squared errors in other rows, from their sums of products.
     fn squares_in(&self, gram: &DMatrix<f64>, target: usize) -> f64 {
         let mut along = DVector::zeros(gram.ncols());
@@ -142,15 +158,20 @@ impl Sums {
     /// These sums are of the rows between the input's edges, and `all` has the edges too.
     fn miss_of_law(&self, all: &Self, input: usize) -> Option<Miss> {
         let (target, open_loop) = (self.input(input), self.open_loop(input)?);
-        let laws =
-            doubling(policy::CONTROLLER_LAGS).map(|lags| self.law(input, lags, self.output(0, 0)));
-        let law = self.best(target, laws)?;
+        let law = self.best_law(input)?;
         let edges = &all.gram - &self.gram;
         Some(Miss {
             between: law.variance / open_loop.variance,
             at_edges: (all.count() > self.count())
                 .then(|| law.squares_in(&edges, target) / open_loop.squares_in(&edges, target)),
         })
+    }
+
+    /// The control law on the readings, of the order that suits them best.
+    fn best_law(&self, input: usize) -> Option<Regression> {
+        let laws =
+            doubling(policy::CONTROLLER_LAGS).map(|lags| self.law(input, lags, self.output(0, 0)));
+        self.best(self.input(input), laws)
     }
 
     /// The best forecast of an input from its own past, or from that of all the inputs.

@@ -9,9 +9,19 @@ use crate::signals::quantile;
 
 /// Of some [rows](super::rows), those in which one of the inputs changes by no more than is usual for it.
 pub(super) fn between_edges(rows: &[f64], width: usize, input: usize, inputs: usize) -> Vec<f64> {
-    let change = |row: &[f64]| (row[width - inputs + input] - row[1 + input]).abs();
-    let most = largest_calm_change(rows.chunks(width).map(change));
-    let calm = rows.chunks(width).filter(|row| change(row) <= most);
+    without_outliers(rows, width, |row| {
+        row[width - inputs + input] - row[1 + input]
+    })
+}
+
+/// The rows whose `value` is no larger than is usual.
+pub(super) fn without_outliers(
+    rows: &[f64],
+    width: usize,
+    value: impl Fn(&[f64]) -> f64,
+) -> Vec<f64> {
+    let most = largest_calm_change(rows.chunks(width).map(|row| value(row).abs()));
+    let calm = rows.chunks(width).filter(|row| value(row).abs() <= most);
     calm.flatten().copied().collect()
 }
 

@@ -9,7 +9,7 @@ use state_estimation::Window;
 
 use super::echo;
 use super::fitted::Fitted;
-use super::focus::{Signs, keeps_up};
+use super::focus::{Feedback, Signs, keeps_up};
 use super::period::Period;
 use super::predict::free_spare_buffers;
 use super::race::displaces;
@@ -56,8 +56,7 @@ pub(crate) struct Input {
 pub(crate) struct Found {
     /// The best linear model, and then any nonlinear one that is better. Empty if nothing can be fitted.
     pub(crate) models: Vec<Fitted>,
-    /// Whether a controller seems to set an input.
-    pub(crate) has_feedback: bool,
+    pub(crate) feedback: Feedback,
 }
 
 impl<'a> Search<'a> {
@@ -77,7 +76,7 @@ impl<'a> Search<'a> {
         let signs = Signs::of(self.race(&few, Stage::LINEAR), &held)?;
         Ok(Found {
             models: self.models(few, &timings, &signs)?,
-            has_feedback: signs.has_feedback(),
+            feedback: signs.feedback(),
         })
     }
 
