@@ -15,6 +15,7 @@ use super::stability::grows_faster;
 use super::trial::{Timing, Trial};
 use super::windows::running_free;
 use crate::Result;
+use crate::least_squares::evidence::is_uncorrelated;
 use crate::policy::hidden as policy;
 
 /// Whether a controller seems to set an input.
@@ -36,8 +37,8 @@ impl Feedback {
 /// What the log and a low-order predictor show of the plant and the experiment.
 pub(super) struct Signs {
     is_unstable: bool,
-    /// The predictor, if it leaves only noise.
-    white: Option<Fit>,
+    /// The predictor, if it is [sound](is_sound).
+    sound: Option<Fit>,
     /// The inputs that a controller seems to set.
     pub(super) looped: Vec<usize>,
     /// Those of them whose set point steps.
@@ -63,11 +64,12 @@ impl Signs {
             Source::Unknown => foretold.contains(&input),
         };
         let is_stepped = |&input: &usize| sources[input] == Source::SteppedController;
+        let stepped = Vec::from_iter((0..sources.len()).filter(is_stepped));
         Ok(Self {
             is_unstable: predictor.is_some_and(|fit| is_unstable(&fit.trial, windows)),
-            white: predictor.filter(|fit| fit.leaves_only_noise()).cloned(),
+            sound: predictor.filter(|fit| is_sound(fit, &stepped)).cloned(),
             looped: (0..sources.len()).filter(is_looped).collect(),
-            stepped: (0..sources.len()).filter(is_stepped).collect(),
+            stepped,
         })
     }
 
@@ -76,25 +78,27 @@ impl Signs {
         self.is_unstable && self.has_feedback()
     }
 
-    /// Whether a simulation may have learned the controller, beside a predictor that leaves only noise. One that knows the
+    /// Whether a simulation may have learned the controller, beside a sound predictor. One that knows the
     /// set point can read the output off the input, and so follow the disturbances.
     pub(super) fn suspect(&self, simulation: &Fitted) -> bool {
         let trial = &simulation.trial;
-        let Some(white) = &self.white else {
+        let Some(predictor) = self.unbiased() else {
             return false;
         };
-        if !self.has_feedback() {
-            return false;
-        }
         // Units can tell a few set points apart. If they had found the plant's curves, they would beat the predictor.
-        let by_units = !trial.is_linear() && white.mean_error() < simulation.expected_error();
+        let by_units = !trial.is_linear() && predictor.mean_error() < simulation.expected_error();
         // Undamped modes can replay a periodic one. The predictor has states enough for the plant and its disturbances.
         let by_states =
-            !self.stepped.is_empty() && trial.n() > white.trial.n() + policy::MIMICKING_STATES;
+            !self.stepped.is_empty() && trial.n() > predictor.trial.n() + policy::MIMICKING_STATES;
         // Had an output jumped at the steps, the predictor's errors would have too.
         let by_direct_term = trial.has_direct_term
             && (self.stepped.iter()).any(|input| !trial.indirect.contains(input));
         by_units || by_states || by_direct_term
+    }
+
+    /// The sound predictor, if there is feedback to bias a simulation.
+    fn unbiased(&self) -> Option<&Fit> {
+        self.sound.as_ref().filter(|_| self.has_feedback())
     }
 
     fn has_feedback(&self) -> bool {
@@ -122,8 +126,8 @@ impl Signs {
             false => simulation.redundancy < policy::WHITE_REDUNDANCY,
         };
         // A tight loop keeps the output near its set point, so a wrong plant can follow it closely too.
-        let is_close = simulation.expected_error() < policy::CLOSE_SIMULATION
-            && !(self.has_feedback() && self.white.is_some());
+        let is_close =
+            simulation.expected_error() < policy::CLOSE_SIMULATION && self.unbiased().is_none();
         is_close || is_white || simulation.is_far_better_than(linear)
     }
 
@@ -153,12 +157,12 @@ impl Signs {
 
     /// Whether a predictor, or a fit with whitened errors, is the better choice. It is if there is feedback or its errors
     /// look like disturbances, and it runs free about as well as the simulation. Under feedback it suffices that
-    /// its errors are white and smaller.
+    /// it is sound and its errors are smaller.
     pub(super) fn prefer(&self, predictor: &Fit, windows: &[Window], simulation: &Fitted) -> bool {
         let has_feedback = self.has_feedback();
         let error = simulation.expected_error();
         // A simulation reads the disturbances off a controller's answer to them, so in free run it can beat the true plant.
-        if has_feedback && predictor.leaves_only_noise() && predictor.mean_error() < error {
+        if has_feedback && is_sound(predictor, &self.stepped) && predictor.mean_error() < error {
             return true;
         }
         let has_heavy_tails = predictor
@@ -181,6 +185,13 @@ impl Signs {
         };
         error > policy::POOR_SIMULATION || free_error < margin * error
     }
+}
+
+/// Whether a predictor leaves only noise. In a loop whose set point steps, it suffices that its errors are uncorrelated: a load
+/// may step too, and a slow logger misses when the input did, so a few errors are large.
+fn is_sound(predictor: &Fit, stepped: &[usize]) -> bool {
+    predictor.leaves_only_noise()
+        || !stepped.is_empty() && predictor.residuals.iter().all(is_uncorrelated)
 }
 
 /// Whether a fit with whitened errors runs free about as well as a plain one, whose units may have followed the drifts.

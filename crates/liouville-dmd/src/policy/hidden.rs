@@ -343,9 +343,9 @@ pub(crate) const FORECAST_LAGS: usize = 16;
 pub(crate) const CONTROLLER_LAGS: usize = 4;
 /// The χ² that each of its two tests must gain: about the 2.5% level, beyond the price of its terms.
 pub(crate) const CONTROLLER_EVIDENCE: f64 = 5.0;
-/// Between the steps of a set point, a control law leaves less than this share of what is new in an input. Where only the
-/// input's own sensor is noisy, the outputs leave half or more.
-pub(crate) const LAW_MISS: f64 = 0.1;
+/// Between the steps of a set point, a control law leaves less than this share of what is new in an input, even in a slow
+/// or rounded log. Where only the input's own sensor is noisy, the outputs leave half or more.
+pub(crate) const LAW_MISS: f64 = 0.25;
 /// A law is fitted so many times more, without the rows that it misses: those just after a step, which an integral
 /// remembers, and those at a limit.
 pub(crate) const LAW_TRIMMINGS: usize = 2;
