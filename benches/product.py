@@ -76,12 +76,12 @@ class Product:
         self._call("fit", *files, *columns, *flags, "-o", model)
         return time.perf_counter() - start
 
-    def free_run(self, model: Path, u: Array, y: Array, warmup: int) -> Array:
+    def free_run(self, model: Path, u: Array, y: Array, warmup: int, *flags: str) -> Array:
         """Each output's RMSE after the warm-up. It is infinite if the model diverges."""
         header = [*names("u", u.shape[1]), *names("y", y.shape[1])]
         log = self._table("test.csv", header, np.hstack([u, y]))
         try:
-            text = self._call("validate", model, log, "--warmup", str(warmup), "--json")
+            text = self._call("validate", model, log, "--warmup", str(warmup), *flags, "--json")
         except Refused:
             return np.full(y.shape[1], np.inf)
         return np.array([score["rmse"] for score in json.loads(text)["scores"]], dtype=np.float64)

@@ -15,6 +15,7 @@ mod laws;
 mod loops;
 mod model;
 mod paper;
+mod pid;
 mod plants;
 mod rig;
 mod sensors;

@@ -297,6 +297,17 @@ mod tests {
     }
 
     #[test]
+    fn a_loop_is_found_though_its_integral_remembers_each_step() {
+        let integral = std::cell::Cell::new(0.0);
+        let found = source(0.0, 0.002, |k, _, y| {
+            let error = square_wave(k, 170) - y;
+            integral.set(integral.get() + 0.15 * error);
+            (0.1 * error + integral.get()).min(4.2)
+        });
+        assert_eq!(found, Source::SteppedController);
+    }
+
+    #[test]
     fn a_direct_term_or_a_square_wave_is_no_loop() {
         for direct in [0.0, 0.3, -0.3, 1.0, -1.0] {
             assert_eq!(source(direct, 0.2, |_, dither, _| dither), Source::Unknown);
