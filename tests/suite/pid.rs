@@ -77,11 +77,19 @@ fn a_dead_time_is_found_though_it_hardly_shows_in_one_step() {
 #[test]
 fn measured_coordinates_do_not_absorb_the_load() {
     let rig = Rig {
-        load: [0.25, 0.995],
-        noise: 0.01,
-        ..Rig::new(dmatrix![-0.1, 0.1])
+        load: [0.1, 0.995],
+        noise: 0.03,
+        ..Rig::new(dmatrix![0.0, 0.12, 0.0; -0.12, -0.08, 0.12])
     };
-    check(&rig, &linear(), record(&rig, [1.5, 12.0], 1500, 1e-6));
+    let model = linear()
+        .fit(&[record(&rig, [0.2, 12.0], 3000, 1e-6)])
+        .unwrap();
+    // So slow a loop hardly excites the resonance, hence the wide bound.
+    assert!(
+        model.has_hidden_states() && rig.miss(&model) < 0.3,
+        "{}\n{model}",
+        rig.miss(&model)
+    );
 }
 
 #[test]
