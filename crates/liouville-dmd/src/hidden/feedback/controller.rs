@@ -49,13 +49,15 @@ pub(in crate::hidden) fn sources(windows: &[Window]) -> Vec<Source> {
     let source = |input: usize| {
         let mut calm_rows = between_edges(&rows, width, input, inputs);
         let mut calm = sums(&calm_rows)?;
+        // The rows that are trimmed do not count as edges: any law misses those.
+        let edges = (all.count() > calm.count()).then(|| &all.gram - &calm.gram);
         for _ in 0..policy::LAW_TRIMMINGS {
             let law = calm.best_law(input)?;
             let target = calm.input(input);
             calm_rows = without_outliers(&calm_rows, width, |row| law.error_in(row, target));
             calm = sums(&calm_rows)?;
         }
-        let miss = calm.miss_of_law(&all, input)?;
+        let miss = calm.miss_of_law(edges.as_ref(), input)?;
         match miss.at_edges.map(|miss| miss > policy::EDGE_MISS) {
             Some(true) => (miss.between < policy::LAW_MISS || calm.follows_law(input)?)
                 .then_some(Source::SteppedController),
@@ -155,15 +157,14 @@ impl Sums {
         )
     }
 
-    /// These sums are of the rows between the input's edges, and `all` has the edges too.
-    fn miss_of_law(&self, all: &Self, input: usize) -> Option<Miss> {
+    /// These sums are of the rows between the input's edges, and the `edges` have sums of their own.
+    fn miss_of_law(&self, edges: Option<&DMatrix<f64>>, input: usize) -> Option<Miss> {
         let (target, open_loop) = (self.input(input), self.open_loop(input)?);
         let law = self.best_law(input)?;
-        let edges = &all.gram - &self.gram;
         Some(Miss {
             between: law.variance / open_loop.variance,
-            at_edges: (all.count() > self.count())
-                .then(|| law.squares_in(&edges, target) / open_loop.squares_in(&edges, target)),
+            at_edges: edges
+                .map(|edges| law.squares_in(edges, target) / open_loop.squares_in(edges, target)),
         })
     }
 
@@ -317,6 +318,16 @@ mod tests {
                 assert!(!found.is_controller(), "{direct} {period} {ripple}");
             }
         }
+    }
+
+    #[test]
+    fn the_glitches_of_a_sensor_with_a_direct_term_are_no_steps() {
+        let mut noise = white_noise(1);
+        let inputs = DMatrix::from_fn(1, 1500, |_, _| noise());
+        let glitch = |k: usize| 5.0 * f64::from(k % 200 == 100);
+        let outputs = inputs.map_with_location(|_, k, u| u + 0.01 * noise() + glitch(k));
+        let run = Trajectory::new((0..1500).map(f64::from).collect(), outputs, inputs).unwrap();
+        assert_eq!(sources(&[Window::whole(&run)]), [Source::Unknown]);
     }
 
     #[test]
