@@ -1,10 +1,10 @@
 //! Fits to logs of a PI loop whose set point steps, with no dither and under a load that is not logged.
 
 use liouville_dmd::{Auto, Model, Trajectory, WarningKind};
-use nalgebra::{DMatrix, DVector, dmatrix};
+use nalgebra::{Complex, ComplexField, DMatrix, DVector, dmatrix};
 use scldmd_demo::systems::Random;
 
-use crate::rig::{FINE, Rig, linear};
+use crate::rig::{FINE, Rig, at_rest, linear, response};
 
 /// The samples between the set point's steps, on average.
 const PACE: usize = 120;
@@ -90,6 +90,29 @@ fn measured_coordinates_do_not_absorb_the_load() {
         "{}\n{model}",
         rig.miss(&model)
     );
+}
+
+#[test]
+fn the_input_does_not_drive_the_state_of_a_slow_load() {
+    let rig = Rig {
+        load: [0.15, 0.998],
+        noise: 0.01,
+        ..Rig::new(dmatrix![-0.05, 0.05])
+    };
+    let model = linear()
+        .fit(&[record(&rig, [1.5, 20.0], 1500, 1e-6)])
+        .unwrap();
+    let found = at_rest(&model);
+    assert_eq!(found.b()[0], 0.0, "{model}");
+    // The plant is 1 / (1 + 20 s). A driven load typically moves its steady gain by a tenth.
+    for frequency in [1e-4, 1e-3, 1e-2] {
+        let own = response(found.a(), found.b(), found.c(), frequency);
+        let miss = (own * Complex::new(1.0, 20.0 * frequency) - 1.0).modulus();
+        assert!(miss < 0.06, "{frequency}: {miss}\n{model}");
+    }
+    let text = model.to_json().unwrap();
+    assert!(text.contains("spread"), "{text}");
+    assert_eq!(Model::from_json(&text).unwrap().to_json().unwrap(), text);
 }
 
 #[test]

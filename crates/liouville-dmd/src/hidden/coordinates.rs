@@ -39,6 +39,7 @@ pub(super) fn decorrelated(fit: &Fit) -> Option<Fit> {
             entry / (deviations[i] * deviations[j])
         }
     });
+    // It is lower triangular, so the disturbances mix only with one another.
     let basis = DMatrix::from_diagonal(&deviations) * correlation.cholesky()?.l();
     let inverse = basis.clone().try_inverse()?;
     let white = |path: &Path| Path {

@@ -4,6 +4,7 @@ use occupation::Trajectory;
 use state_estimation::Window;
 
 use super::coordinates::decorrelated;
+use super::disturbances::settling;
 use super::drift::with_offsets;
 use super::jumps::{has_jump, has_kink};
 use super::noise::Noise;
@@ -76,7 +77,8 @@ impl Fitted {
 
     /// The fit, with its states made white. One that was fitted for its disturbances may get offsets.
     pub(super) fn new(problem: Problem, fit: &Fit, may_add_states: bool) -> Option<Self> {
-        let white = decorrelated(fit)?.trial;
+        let white = decorrelated(fit)?;
+        let white = settling(problem, &white).unwrap_or(white.trial);
         let mut trial = white.clone();
         if may_add_states && (fit.whitening.is_some() || !trial.is_simulation()) {
             trial = with_offsets(trial, problem);

@@ -37,8 +37,8 @@ impl Feedback {
 /// What the log and a low-order predictor show of the plant and the experiment.
 pub(super) struct Signs {
     is_unstable: bool,
-    /// The predictor, if it is [sound](is_sound).
-    sound: Option<Fit>,
+    /// The predictor, if it is [sound](is_sound) and there is feedback to bias a simulation.
+    unbiased: Option<Fit>,
     /// The inputs that a controller seems to set.
     pub(super) looped: Vec<usize>,
     /// Those of them whose set point steps.
@@ -65,10 +65,12 @@ impl Signs {
         };
         let is_stepped = |&input: &usize| sources[input] == Source::SteppedController;
         let stepped = Vec::from_iter((0..sources.len()).filter(is_stepped));
+        let looped = Vec::from_iter((0..sources.len()).filter(is_looped));
+        let is_unbiased = |fit: &&Fit| !looped.is_empty() && is_sound(fit, &stepped);
         Ok(Self {
             is_unstable: predictor.is_some_and(|fit| is_unstable(&fit.trial, windows)),
-            sound: predictor.filter(|fit| is_sound(fit, &stepped)).cloned(),
-            looped: (0..sources.len()).filter(is_looped).collect(),
+            unbiased: predictor.filter(is_unbiased).cloned(),
+            looped,
             stepped,
         })
     }
@@ -82,7 +84,7 @@ impl Signs {
     /// set point can read the output off the input, and so follow the disturbances.
     pub(super) fn suspect(&self, simulation: &Fitted) -> bool {
         let trial = &simulation.trial;
-        let Some(predictor) = self.unbiased() else {
+        let Some(predictor) = &self.unbiased else {
             return false;
         };
         // Units can tell a few set points apart. If they had found the plant's curves, they would beat the predictor.
@@ -94,11 +96,6 @@ impl Signs {
         let by_direct_term = trial.has_direct_term
             && (self.stepped.iter()).any(|input| !trial.indirect.contains(input));
         by_units || by_states || by_direct_term
-    }
-
-    /// The sound predictor, if there is feedback to bias a simulation.
-    fn unbiased(&self) -> Option<&Fit> {
-        self.sound.as_ref().filter(|_| self.has_feedback())
     }
 
     fn has_feedback(&self) -> bool {
@@ -127,7 +124,7 @@ impl Signs {
         };
         // A tight loop keeps the output near its set point, so a wrong plant can follow it closely too.
         let is_close =
-            simulation.expected_error() < policy::CLOSE_SIMULATION && self.unbiased().is_none();
+            simulation.expected_error() < policy::CLOSE_SIMULATION && self.unbiased.is_none();
         is_close || is_white || simulation.is_far_better_than(linear)
     }
 

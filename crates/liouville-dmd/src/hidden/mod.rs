@@ -5,6 +5,7 @@
 
 mod coordinates;
 mod dips;
+mod disturbances;
 mod drift;
 mod echo;
 mod feedback;

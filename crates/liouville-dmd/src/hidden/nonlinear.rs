@@ -131,9 +131,9 @@ impl Grower<'_> {
                 });
                 grown.push(fit.clone());
             }
-            // White errors leave little to find, so they get no second chance. Nor does a large model that stays linear.
+            // A finished fit gets no second chance. Nor does a large model that stays linear.
             let best = grown.last().unwrap_or(linear);
-            let is_spent = best.leaves_only_noise() || grown.is_empty() && linear.trial.is_large();
+            let is_spent = is_finished(best) || grown.is_empty() && linear.trial.is_large();
             let patience = if is_spent { 1 } else { policy::IDLE_ROUNDS };
             if idle >= patience || is_precise(best) || self.budget < 0.0 {
                 break;
@@ -146,8 +146,8 @@ impl Grower<'_> {
     /// The tame nonlinear finalists that grow from some parents, the best first.
     fn round(&mut self, parents: &[Fit], is_new: &[bool], is_first: bool) -> Result<Vec<Fit>> {
         let starts = self.starts(parents, is_new, is_first);
-        // A fit that leaves only noise needs no long way through a valley to find the rest.
-        let laps: &[usize] = match parents[0].leaves_only_noise() {
+        // A finished fit needs no long way through a valley to find the rest.
+        let laps: &[usize] = match is_finished(&parents[0]) {
             true => &policy::LAPS_ON_NOISE,
             false => &policy::NONLINEAR_LAPS,
         };
@@ -184,8 +184,8 @@ impl Grower<'_> {
     /// The starts of one round, as many as its share of the budget pays for.
     fn starts(&mut self, parents: &[Fit], is_new: &[bool], is_first: bool) -> Vec<Start> {
         let problem = self.race.problem;
-        // White errors leave little to find, so each way to grow is tried only once.
-        let share_of_budget = match (parents[0].leaves_only_noise(), is_first) {
+        // From a finished fit each way to grow is tried only once.
+        let share_of_budget = match (is_finished(&parents[0]), is_first) {
             (true, _) => 0.0,
             (false, true) => policy::FIRST_ROUND_SHARE,
             (false, false) => policy::ROUND_SHARE,
@@ -283,6 +283,12 @@ impl Grower<'_> {
         }
         trials
     }
+}
+
+/// Whether it leaves little to find. White errors show that only of a simulation: a predictor's corrections whiten the
+/// faults of its model too.
+fn is_finished(fit: &Fit) -> bool {
+    fit.trial.is_simulation() && fit.leaves_only_noise()
 }
 
 /// Whether no sensor could show a better fit.

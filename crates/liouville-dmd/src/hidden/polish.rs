@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use state_estimation::Window;
 
+use super::disturbances::separated;
 use super::nonlinear::step_cost;
 use super::optimise::Fit;
 use super::probe::is_tame;
@@ -13,7 +14,7 @@ use crate::Result;
 use crate::policy::hidden as policy;
 
 /// The linear fit on the race's windows, and then the best of the `grown` that still beats it there.
-/// All were fitted to their `own` windows.
+/// All were fitted to their `own` windows. Predictors come back with their disturbances [`separated`].
 pub(super) fn polished(
     race: Race,
     linear: &Fit,
@@ -64,7 +65,10 @@ pub(super) fn polished(
             best = Some(fit);
         }
     }
-    Ok([linear].into_iter().chain(best).collect())
+    let fits = Vec::from_iter([linear].into_iter().chain(best));
+    fits.into_par_iter()
+        .map(|fit| separated(race, fit))
+        .collect()
 }
 
 /// The fit after as many steps as the budget pays for, with enough substeps, and scored.

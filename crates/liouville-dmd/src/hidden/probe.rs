@@ -17,8 +17,8 @@ pub(crate) fn is_narrow(samples: usize, periods: &[Option<Period>]) -> bool {
     samples < policy::PROBE_SAMPLES || periods.iter().any(Option::is_some)
 }
 
-/// Whether it beats the linear model over the folds, and its free runs keep about as near to that one's as the data.
-/// One with a spurious equilibrium or oscillation strays much farther.
+/// Whether its free runs keep about as near to the linear model's as the data does. One with a spurious equilibrium or
+/// oscillation strays much farther. A simulation must also beat that model over the folds.
 pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
     // Spare states can learn a few runs by heart through their starts, which only the warm-up shows.
     let linear_factor = linear.optimism + (linear.warmup_loss - fit.warmup_loss).max(0.0);
@@ -27,7 +27,7 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
         .by_fold
         .iter()
         .map(|factor| (relative * factor).min(policy::FAILED_FOLD));
-    if folds.sum::<f64>() >= policy::FOLDS as f64 {
+    if fit.trial.is_simulation() && folds.sum::<f64>() >= policy::FOLDS as f64 {
         return false;
     }
     let inputs = fit.trial.network.inputs;

@@ -6,6 +6,7 @@ use rayon::ScopeFifo;
 use rayon::prelude::*;
 
 use super::optimise::{Fit, Problem};
+use super::stability::as_stepped;
 use super::trial::Trial;
 use crate::auto::progress::Checkpoint;
 use crate::policy::hidden as policy;
@@ -186,6 +187,13 @@ impl Race<'_> {
 
     /// The fit with the fewest substeps, up to `most`, at which the integration's error is below this share of the model's.
     pub(super) fn integrated_well(&self, mut fit: Fit, share: f64, most: usize) -> Result<Fit> {
+        if let Some(slow) = as_stepped(&fit.trial).and_then(|trial| self.problem.evaluate(trial)) {
+            let slow = self.improve(slow, policy::STEPS_AFTER_DOUBLING)?;
+            // It does not fit if the pole only cancelled a steep unit.
+            if slow.log_error() < fit.log_error() + policy::LOSS_TO_REFIT {
+                fit = slow;
+            }
+        }
         while fit.trial.substeps > 1
             && let Some((coarser, false)) =
                 self.problem

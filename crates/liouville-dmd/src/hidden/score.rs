@@ -53,8 +53,11 @@ impl Fit {
 
     /// What the folds, with this weight, the warm-up and the scatter add to the log error.
     fn log_rise(&self, optimism_weight: f64) -> f64 {
-        (self.optimism.powf(optimism_weight) + self.warmup_loss - 1.0 + self.scatter.unwrap_or(0.0))
-            .ln()
+        let weight = match self.trial.is_simulation() {
+            true => optimism_weight,
+            false => optimism_weight * policy::PREDICTOR_OPTIMISM,
+        };
+        (self.optimism.powf(weight) + self.warmup_loss - 1.0 + self.scatter.unwrap_or(0.0)).ln()
     }
 
     /// As the log error, of what the errors before each do not foretell.
@@ -72,10 +75,12 @@ impl Fit {
         extra < 0.0 || count * (log_variance(simpler) - log_variance(self)) > count.ln() * extra
     }
 
-    /// Its parameters and starts, less the n (n + 1) that a change of coordinates takes up.
+    /// Its parameters and starts, less the n (n + 1) that a change of coordinates takes up. None may mix the plant's states
+    /// into the disturbances.
     pub(super) fn freedom(&self) -> f64 {
         let (trial, n) = (&self.trial, self.trial.n());
-        (trial.size() + n * trial.starts.len()) as f64 - (n * (n + 1)) as f64
+        let changes = n * (n + 1) - trial.disturbances * (n - trial.disturbances);
+        (trial.size() + n * trial.starts.len()) as f64 - changes as f64
     }
 
     fn extra_freedom(&self, other: &Self) -> f64 {

@@ -9,7 +9,7 @@
 use nalgebra::{Complex, DMatrix, DVector};
 
 use super::trial::{Parameter, Trial};
-use crate::linalg::{eigen, eigenvalues};
+use crate::linalg::{eigen, eigenvalues, matrix_function};
 use crate::policy::hidden as policy;
 
 /// Whether a pole of the linear part grows faster than this rate.
@@ -20,10 +20,35 @@ pub(super) fn grows_faster(trial: &Trial, rate: f64) -> bool {
 
 /// Whether a pole decays too fast for the finest substeps. Coarser ones are doubled if that shows in the errors.
 pub(super) fn outruns_steps(trial: &Trial) -> bool {
-    let is_too_fast =
-        |pole: &Complex<f64>| -pole.re > policy::FASTEST_DECAY * trial.substeps as f64;
-    trial.substeps >= policy::MOST_SUBSTEPS
-        && (eigenvalues(&trial.network.a()).iter().flatten()).any(is_too_fast)
+    trial.substeps >= policy::MOST_SUBSTEPS && has_too_fast_pole(trial)
+}
+
+fn has_too_fast_pole(trial: &Trial) -> bool {
+    let poles = eigenvalues(&trial.network.a()).unwrap_or_default();
+    (poles.iter()).any(|pole| -pole.re > policy::FASTEST_DECAY * trial.substeps as f64)
+}
+
+/// The trial with the slow mode that its substeps make of each pole that is too fast for them, if it has such a pole.
+/// Finer substeps would lose that mode, and the model's poles would not show it.
+pub(super) fn as_stepped(trial: &Trial) -> Option<Trial> {
+    if !has_too_fast_pole(trial) {
+        return None;
+    }
+    let slowing = |pole: Complex<f64>| {
+        // A substep multiplies the mode by this, in place of exp(z).
+        let z = pole / trial.substeps as f64;
+        let factor = 1.0 + z * (1.0 + z / 2.0 * (1.0 + z / 3.0 * (1.0 + z / 4.0)));
+        match -z.re > policy::FASTEST_DECAY {
+            true => factor.ln() / z,
+            false => Complex::from(1.0),
+        }
+    };
+    // Scaling a mode's whole rate keeps its steady gain.
+    let scaling = matrix_function(&trial.network.a(), slowing)?;
+    let mut new = trial.clone();
+    let mut rates = new.network.weights.rows_mut(0, trial.n());
+    rates.copy_from(&(scaling * &rates));
+    Some(new)
 }
 
 /// The change nearest to this one after which no mode grows faster than `most_growth`. Distance is measured by
@@ -159,6 +184,18 @@ mod tests {
         });
         let rate = -fit.trial.network.a()[0] / policy::MOST_SUBSTEPS as f64;
         assert!(rate <= policy::FASTEST_DECAY, "{rate}");
+    }
+
+    #[test]
+    fn a_pole_at_the_edge_of_coarse_steps_becomes_the_slow_mode_that_they_make_of_it() {
+        let coarse = lags(&[2.78, 0.3], &[1.0, 1.0]);
+        let fine = Trial {
+            substeps: 8,
+            ..as_stepped(&coarse).unwrap()
+        };
+        let miss = log(&fine, 1).states() - log(&coarse, 1).states();
+        assert!(miss.norm() < 1e-3 * log(&coarse, 1).states().norm());
+        assert!(as_stepped(&fine).is_none());
     }
 
     #[test]

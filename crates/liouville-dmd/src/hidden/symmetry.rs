@@ -35,8 +35,12 @@ impl Symmetry {
             && parameters.iter().filter(is_moved).count()
                 == trial.parameters().iter().filter(is_moved).count();
         let is_worth_it = rows >= ROWS_PER_RELATION * n * (n + 1);
-        // An exact integral must stay as it is.
-        let keeps_form = |kind: &usize| trial.form == Form::Free || !kind.is_multiple_of(n);
+        // An exact integral must stay as it is, and a disturbance must not mix with the plant's states.
+        let keeps_form = |kind: &usize| {
+            let (i, j) = (kind % n, kind / n);
+            (trial.form == Form::Free || i > 0)
+                && !(i < trial.disturbances && (trial.disturbances..n).contains(&j))
+        };
         let kinds: Vec<usize> = match is_complete && is_worth_it {
             true => (0..n * (n + 1)).filter(keeps_form).collect(),
             false => Vec::new(),

@@ -198,9 +198,12 @@ fn sensitivities_carry_over_from_stretch_to_stretch() {
 fn the_implied_columns_give_the_normal_equations_of_the_whole_jacobian() {
     let run = run_with(2, 2101, 0.0);
     let whole = trial(3, Hold::Linear, true);
-    // An idle state spoils some of the relations.
+    let mut disturbed = trial(4, Hold::Zero, false);
+    disturbed.cut_off_disturbances(2);
+    // An idle state spoils some of the relations, and the size of a disturbance moves no rate.
     for (mut trial, implied) in [
         (trial(4, Hold::Zero, false), 20..=20),
+        (disturbed, 14..=14),
         (whole.with_more_states(1), 12..=19),
         (integrating(whole.clone()), 8..=8),
         (whole, 12..=12),

@@ -31,6 +31,8 @@ pub(crate) struct Trial {
     /// Of each unit.
     pub(crate) roles: Vec<Role>,
     pub(crate) form: Form,
+    /// How many of a predictor's states, the first ones, are disturbances: their rates depend only on one another.
+    pub(crate) disturbances: usize,
     /// Whether the outputs may depend on the inputs directly.
     pub(crate) has_direct_term: bool,
     /// The inputs that they never read at the same sample, in case a controller has set those from them.
@@ -93,6 +95,7 @@ impl Trial {
             },
             roles: Vec::new(),
             form: Form::Free,
+            disturbances: 0,
             has_direct_term: timing.indirect.len() < inputs,
             indirect: timing.indirect.clone(),
             hold: timing.hold,
@@ -158,6 +161,7 @@ impl Trial {
     pub(super) fn as_saved(&self) -> Self {
         Self {
             form: Form::Free,
+            disturbances: 0,
             has_fixed_delays: false,
             starts: Vec::new(),
             ..self.clone()
@@ -213,6 +217,7 @@ impl Trial {
         let n = self.n();
         let first = usize::from(self.form == Form::FreeAxis);
         let is_free = |row: usize, feature: usize| match feature.checked_sub(network.first_unit()) {
+            _ if row < self.disturbances => feature < self.disturbances || feature == n,
             Some(unit) => {
                 self.roles[unit]
                     != if row < n {

@@ -183,6 +183,9 @@ pub(crate) const SCORED_WARMUP: usize = 40;
 pub(crate) const SCORING_DAMPING: f64 = 1e-9;
 /// Above 1, since the best of many starts is luckier than its own refits show.
 pub(crate) const OPTIMISM_WEIGHT: f64 = 1.5;
+/// A predictor pays only this share of that. Its news lies in a few transients, without which the linearised refit of a true
+/// curve goes astray, while its corrections hide most of what a missing curve costs a free run.
+pub(crate) const PREDICTOR_OPTIMISM: f64 = 1.0 / 3.0;
 /// The price of a parameter, over the samples, for the same reason. It is half of Akaike's.
 pub(crate) const PARAMETER_PRICE: f64 = 1.0;
 /// The price of a state where the errors are correlated. A spare one can always follow a little of those, and then
@@ -431,6 +434,9 @@ pub(crate) const MOST_MEMORY: f64 = 0.999;
 /// If the inputs leave less than this of some mix of the readings, one sensor is computed from other signals. That channel
 /// would outweigh all the rest.
 pub(crate) const LEAST_MIX: f64 = 1e-3;
+/// A disturbance is made to settle at its mean unless that adds this much to the log error, a twentieth of the error. It
+/// is then no random drift but a transient, as of a rig that warms up.
+pub(crate) const SETTLING_LOSS: f64 = 0.1;
 /// So many of the errors' slowest cosine components tell a random walk from noise.
 pub(crate) const DRIFT_COMPONENTS: usize = 16;
 /// The walk's power in the slowest, over the noise's, is tried at these values.

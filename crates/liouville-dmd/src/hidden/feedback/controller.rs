@@ -54,7 +54,11 @@ pub(in crate::hidden) fn sources(windows: &[Window]) -> Vec<Source> {
         for _ in 0..policy::LAW_TRIMMINGS {
             let law = calm.best_law(input)?;
             let target = calm.input(input);
-            calm_rows = without_outliers(&calm_rows, width, |row| law.error_in(row, target));
+            let kept = without_outliers(&calm_rows, width, |row| law.error_in(row, target));
+            if kept.len() == calm_rows.len() {
+                break;
+            }
+            calm_rows = kept;
             calm = sums(&calm_rows)?;
         }
         let miss = calm.miss_of_law(edges.as_ref(), input)?;

@@ -203,6 +203,7 @@ fn read_hidden(file: v2::Hidden) -> Option<Model> {
                 .collect(),
         },
         form: Form::Free,
+        disturbances: 0,
         has_fixed_delays: false,
         indirect: Vec::from_iter((0..file.inputs.len()).filter(|&j| file.inputs[j].is_indirect)),
         has_direct_term: file.has_direct_term,
