@@ -18,12 +18,32 @@ pub(super) fn separated(race: Race, mut fit: Fit) -> Result<Fit> {
         return Ok(fit);
     }
     while let Some(other) = race.variant(with_a_mode_undriven(&fit.trial), &fit)? {
-        if displaces(&fit, &other) || other.score() > fit.score() + policy::CLOSE_TRIAL {
+        if needs_inputs(&fit, &other, race.problem.samples()) {
             break;
         }
         fit = other;
     }
     Ok(fit)
+}
+
+/// Whether the inputs earn their place in the mode that is `cut` off. A slow one needs more evidence, since a chance drive
+/// does far more harm there.
+fn needs_inputs(driven: &Fit, cut: &Fit, samples: usize) -> bool {
+    let trace = |trial: &Trial| {
+        trial
+            .network
+            .a()
+            .diagonal()
+            .rows(0, trial.disturbances)
+            .sum()
+    };
+    let states = cut.trial.disturbances - driven.trial.disturbances;
+    let rate = (trace(&driven.trial) - trace(&cut.trial)) / states as f64;
+    let is_quick = rate * samples as f64 > policy::QUICK_MODE;
+    let gain = cut.log_error() - driven.log_error();
+    is_quick && gain > policy::PROMISE * driven.gain_by_chance(cut)
+        || displaces(driven, cut)
+        || cut.score() > driven.score() + policy::CLOSE_TRIAL
 }
 
 /// A trial for each of the plant's modes, in which that has become a disturbance. The plant keeps at least one state.
@@ -125,6 +145,24 @@ mod tests {
         let before = freedom(&trial);
         trial.cut_off_disturbances(1);
         assert_eq!(before - freedom(&trial), 1.0);
+    }
+
+    #[test]
+    fn a_slow_mode_needs_more_evidence_to_keep_its_inputs() {
+        const SAMPLES: usize = 1000;
+        let keeps = |rate: f64, chi_square: f64| {
+            let driven = lags(&[rate, 0.5], &[1.0; 2]);
+            let mut cut = driven.clone();
+            cut.cut_off_disturbances(1);
+            let error = (chi_square / SAMPLES as f64 / 2.0).exp();
+            let (driven, cut) = (
+                fit(driven, SAMPLES, 1.0, 0.0),
+                fit(cut, SAMPLES, error, 0.0),
+            );
+            needs_inputs(&driven, &cut, SAMPLES)
+        };
+        assert!(!keeps(0.1, 1.0) && keeps(0.1, 4.0));
+        assert!(!keeps(0.005, 4.0) && keeps(0.005, 30.0));
     }
 
     /// The rate and the constant of the settled predictor ż = `rate` z + `constant` of a level, with this gain.

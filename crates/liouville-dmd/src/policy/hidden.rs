@@ -434,6 +434,8 @@ pub(crate) const MOST_MEMORY: f64 = 0.999;
 /// If the inputs leave less than this of some mix of the readings, one sensor is computed from other signals. That channel
 /// would outweigh all the rest.
 pub(crate) const LEAST_MIX: f64 = 1e-3;
+/// A log that spans so many of a mode's time constants tells its steady gain about as well as it does the plant's others.
+pub(crate) const QUICK_MODE: f64 = 30.0;
 /// A disturbance is made to settle at its mean unless that adds this much to the log error, a twentieth of the error. It
 /// is then no random drift but a transient, as of a rig that warms up.
 pub(crate) const SETTLING_LOSS: f64 = 0.1;
