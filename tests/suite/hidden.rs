@@ -7,6 +7,7 @@ use liouville_dmd::{Auto, Error, Feedback, Hold, Model, Trajectory};
 use nalgebra::{Complex, ComplexField, DMatrix, dmatrix};
 use scldmd_demo::systems::Random;
 
+use crate::plants::{Plant, miss, steps};
 use crate::rig::{Rig, at_rest, error_on, linear};
 use crate::support::{map_states, noisy};
 
@@ -403,4 +404,31 @@ fn a_model_that_only_predicts_one_step_does_not_displace_one_with_the_delay() {
         let error = error_on(&model, record(1000, 50));
         assert!(error < 0.5, "{seed}: {error}\n{model}");
     }
+}
+
+#[test]
+fn a_curve_under_a_load_is_fitted_by_a_predictor_that_runs_free_within_the_load_s_effect() {
+    const SAMPLES: usize = 3000;
+    let plant = Plant {
+        sensor: |x, _| vec![x[1]],
+        ..Plant::new(1.0, |x, u| {
+            let push = (2.0 * u[0]).tanh() + u[1];
+            vec![0.2 * (push - x[0]), 0.1 * (x[0] - x[1])]
+        })
+    };
+    // The second input is the load, which the log leaves out.
+    let run = |load: f64, seed| {
+        let mut inputs = steps(SAMPLES, 8, (-1.0, 1.0), seed).insert_row(1, 0.0);
+        inputs.set_row(1, &steps(SAMPLES, 1, (-load, load), seed + 1).row(0));
+        let run = plant.run(&[0.0; 2], inputs);
+        let logged = run.inputs().rows(0, 1).into_owned();
+        Trajectory::new(run.times().to_vec(), run.states().clone(), logged).unwrap()
+    };
+    let (loaded, calm) = (run(0.15, 1), run(0.0, 1));
+    let effect = ((loaded.states() - calm.states()).variance() / calm.states().variance()).sqrt();
+    let log = noisy(&[loaded], 0.003, 0);
+    let model = Auto::new().measured().dimension(2).fit(&log).unwrap();
+    assert!(!model.to_string().contains("free-run errors"), "{model}");
+    let error = miss(&model, run(0.0, 3), 50);
+    assert!(error < effect / 3.0, "{error} beside {effect}\n{model}");
 }

@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::optimise::{Fit, Problem};
 use super::race::{Race, displaces};
-use super::trial::{Parameter, Trial};
+use super::trial::Trial;
 use crate::Result;
 use crate::linalg::{eigen, eigenvalues};
 use crate::policy::hidden as policy;
@@ -99,10 +99,7 @@ pub(super) fn settling(problem: Problem, white: &Fit) -> Option<Trial> {
     rates.column_mut(n).fill(0.0);
 
     // The other parameters would bring back the old level.
-    let mut gains = trial.parameters();
-    gains.retain(|one| matches!(one, Parameter::Gain { .. }));
-    let step = |fit, _| problem.improve_only(fit, &gains);
-    let settled = (0..policy::START_STEPS).fold(problem.evaluate(trial)?, step);
+    let settled = problem.with_best_gain(problem.evaluate(trial)?, policy::START_STEPS)?;
     (settled.log_error() < white.log_error() + policy::SETTLING_LOSS).then_some(settled.trial)
 }
 

@@ -2,25 +2,18 @@
 
 use std::f64::consts::PI;
 
-use super::optimise::Problem;
+use super::optimise::Fit;
 use super::trial::Trial;
-use super::windows::running_free;
 use crate::policy::hidden as policy;
 
-/// The trial with an offset for each output whose free-run errors wander. The offsets are its last states.
-pub(super) fn with_offsets(mut trial: Trial, problem: Problem) -> Trial {
-    let Some(paths) = running_free(&trial, problem.windows)
-        .filter(|free| {
-            free.errors()
-                .iter()
-                .all(|&error| error < policy::POOR_SIMULATION)
-        })
-        .map(|free| free.paths)
-    else {
+/// The trial with an offset for each output whose errors wander in its `free` run. The offsets are its last states.
+pub(super) fn with_offsets(mut trial: Trial, free: &Fit) -> Trial {
+    if !(free.errors().iter()).all(|&error| error < policy::POOR_SIMULATION) {
         return trial;
-    };
+    }
     for output in 0..trial.network.outputs() {
-        let errors: Vec<f64> = paths
+        let errors: Vec<f64> = free
+            .paths
             .iter()
             .flat_map(|path| path.errors_of(output))
             .collect();

@@ -13,6 +13,7 @@ use super::predict::Path;
 use super::scatter::doubt;
 use super::spread::{deviations, spread};
 use super::trial::Trial;
+use super::windows::running_free;
 use crate::least_squares::Spread;
 use crate::linalg::eigenvalues;
 use crate::policy::hidden as policy;
@@ -22,6 +23,8 @@ pub(crate) struct Fitted {
     pub(crate) trial: Trial,
     /// The root mean square of each output's error.
     errors: Vec<f64>,
+    /// Their geometric mean in a free run of the same data.
+    pub(super) free_error: f64,
     pub(super) redundancy: f64,
     /// Whether its errors are white, here and on other data.
     pub(crate) leaves_only_noise: bool,
@@ -80,8 +83,13 @@ impl Fitted {
         let white = decorrelated(fit)?;
         let white = settling(problem, &white).unwrap_or(white.trial);
         let mut trial = white.clone();
-        if may_add_states && (fit.whitening.is_some() || !trial.is_simulation()) {
-            trial = with_offsets(trial, problem);
+        let is_plain = fit.whitening.is_none() && trial.is_simulation();
+        let free = match is_plain {
+            true => Some(fit.clone()),
+            false => running_free(&trial, problem.windows),
+        };
+        if let Some(free) = free.as_ref().filter(|_| may_add_states && !is_plain) {
+            trial = with_offsets(trial, free);
         }
         let run = |(window, path): (&Window, Path)| {
             Trajectory::new(
@@ -105,6 +113,7 @@ impl Fitted {
                 .map(run)
                 .collect::<Option<_>>()?,
             errors: fit.errors(),
+            free_error: free.map_or(f64::INFINITY, |free| free.mean_error()),
             noise: Noise::of(&fit.paths),
             redundancy: fit.redundancy(),
             leaves_only_noise: fit.leaves_only_noise(),

@@ -55,7 +55,7 @@ pub(crate) use noise::Noise;
 pub(crate) use period::{Period, unrepeated};
 pub(crate) use probe::{is_narrow, medley};
 pub(crate) use rest::is_step_test;
-pub(crate) use search::{Input, Search};
+pub(crate) use search::{Input, Search, Stability};
 pub(crate) use trial::{Form, Role, Trial};
 
 /// The most states: as many as the predictor is compiled for.

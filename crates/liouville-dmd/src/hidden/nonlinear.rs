@@ -25,6 +25,7 @@ pub(super) fn grow(
     parents: &[Fit],
     inputs: &[Input],
     may_change_order: bool,
+    may_add_units: bool,
 ) -> Result<(Vec<Fit>, Option<Fit>)> {
     let share = race.problem.share;
     let budget = budget(linear, share);
@@ -33,6 +34,7 @@ pub(super) fn grow(
         linear,
         inputs,
         may_change_order,
+        may_add_units,
         random: Random(0),
         budget,
         overdraft: policy::OVERDRAFT * budget,
@@ -86,6 +88,7 @@ struct Grower<'a> {
     linear: &'a Fit,
     inputs: &'a [Input],
     may_change_order: bool,
+    may_add_units: bool,
     random: Random,
     /// The work that is left.
     budget: f64,
@@ -216,7 +219,7 @@ impl Grower<'_> {
             .iter()
             .flat_map(|parent| growths.iter().map(move |growth| (parent, growth)));
         let pairs = pairs.filter(|(parent, growth)| {
-            growth.suits(&parent.trial) && growth.is_allowed(self.inputs)
+            self.may_add_units && growth.suits(&parent.trial) && growth.is_allowed(self.inputs)
         });
         let each_once = pairs.clone().count().max(policy::LEAST_STARTS);
         for (count, (parent, growth)) in pairs.cycle().take(policy::MOST_STARTS).enumerate() {

@@ -143,6 +143,8 @@ pub(super) struct Problem<'a> {
     pub(super) windows: &'a [Window<'a>],
     /// The fastest growth, per step, that a trial's linear part may have.
     pub(super) most_growth: f64,
+    /// Whether that bounds a predictor without its corrections too.
+    pub(super) bounds_free_run: bool,
     /// The windows' share of the samples that the chosen model will be fitted to.
     pub(super) share: f64,
     /// Of each fit's [`Whitening`], if it gets one. The trials must then be simulations.
@@ -157,6 +159,7 @@ impl<'a> Problem<'a> {
         Self {
             windows,
             most_growth: f64::INFINITY,
+            bounds_free_run: false,
             share: 1.0,
             channels: None,
             periods: &[],
@@ -235,6 +238,14 @@ impl<'a> Problem<'a> {
                 ..fit
             },
         }
+    }
+
+    /// A predictor after so many steps in its gain alone, ready for steps in the rest.
+    pub(super) fn with_best_gain(&self, fit: Fit, steps: usize) -> Option<Fit> {
+        let mut gains = fit.trial.parameters();
+        gains.retain(|one| matches!(one, Parameter::Gain { .. }));
+        let fit = (0..steps).fold(fit, |fit, _| self.improve_only(fit, &gains));
+        self.evaluate(fit.trial)
     }
 
     /// The fit with other substeps, and whether that changes its errors by more than this share of themselves.

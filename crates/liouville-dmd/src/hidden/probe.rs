@@ -17,17 +17,19 @@ pub(crate) fn is_narrow(samples: usize, periods: &[Option<Period>]) -> bool {
     samples < policy::PROBE_SAMPLES || periods.iter().any(Option::is_some)
 }
 
-/// Whether its free runs keep about as near to the linear model's as the data does. One with a spurious equilibrium or
-/// oscillation strays much farther. A simulation must also beat that model over the folds.
-pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
+/// Whether its errors on the folds that are left out are no smaller than the linear model's.
+fn loses_over_folds(fit: &Fit, linear: &Fit) -> bool {
     // Spare states can learn a few runs by heart through their starts, which only the warm-up shows.
     let linear_factor = linear.optimism + (linear.warmup_loss - fit.warmup_loss).max(0.0);
     let relative = (fit.log_error() - linear.log_error()).exp() / linear_factor;
-    let folds = fit
-        .by_fold
-        .iter()
-        .map(|factor| (relative * factor).min(policy::FAILED_FOLD));
-    if fit.trial.is_simulation() && folds.sum::<f64>() >= policy::FOLDS as f64 {
+    let folds = (fit.by_fold.iter()).map(|factor| (relative * factor).min(policy::FAILED_FOLD));
+    folds.sum::<f64>() >= policy::FOLDS as f64
+}
+
+/// Whether its free runs keep about as near to the linear model's as the data does. One with a spurious equilibrium or
+/// oscillation strays much farther. A simulation must also beat that model over the folds.
+pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
+    if fit.trial.is_simulation() && loses_over_folds(fit, linear) {
         return false;
     }
     let inputs = fit.trial.network.inputs;
@@ -43,10 +45,7 @@ pub(super) fn is_tame(fit: &Fit, linear: &Fit, problem: Problem) -> bool {
     if is_decisive && fit.trial.has_linear_dynamics() {
         return true;
     }
-    let [own, of_linear] = [fit, linear].map(|fit| Trial {
-        gain: Vec::new(),
-        ..fit.trial.clone()
-    });
+    let [own, of_linear] = [fit, linear].map(|fit| fit.trial.uncorrected());
     let Some(errors) = problem.paths(&of_linear) else {
         return true;
     };

@@ -64,10 +64,7 @@ pub(super) fn doubt(trial: &Trial, problem: Problem, root: &DMatrix<f64>) -> Opt
     if !problem.is_periodic() || is_unstable(trial, problem.windows) {
         return None;
     }
-    let free = Trial {
-        gain: Vec::new(),
-        ..trial.clone()
-    };
+    let free = trial.uncorrected();
     let weights = Weights {
         outputs: vec![Loss::SQUARES; trial.network.outputs()],
         whitening: None,

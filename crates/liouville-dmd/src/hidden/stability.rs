@@ -8,6 +8,7 @@
 
 use nalgebra::{Complex, DMatrix, DVector};
 
+use super::optimise::Problem;
 use super::trial::{Parameter, Trial};
 use crate::linalg::{eigen, eigenvalues, matrix_function};
 use crate::policy::hidden as policy;
@@ -51,33 +52,41 @@ pub(super) fn as_stepped(trial: &Trial) -> Option<Trial> {
     Some(new)
 }
 
-/// The change nearest to this one after which no mode grows faster than `most_growth`. Distance is measured by
+/// The change nearest to this one after which no mode grows faster than the problem allows. Distance is measured by
 /// the matrix that `solve` inverts.
 pub(super) fn kept_stable(
     trial: &Trial,
     parameters: &[Parameter],
     mut change: DVector<f64>,
-    most_growth: f64,
+    problem: Problem,
     solve: impl Fn(&DVector<f64>) -> Option<DVector<f64>>,
 ) -> Option<DVector<f64>> {
+    let most_growth = problem.most_growth;
     if most_growth.is_infinite() || parameters.is_empty() {
         return Some(change);
     }
     for _ in 0..policy::ATTEMPTS {
-        let modes = Modes::of(trial.moved(parameters, &change))?;
-        if (0..trial.n()).all(|k| modes.growth(k) <= most_growth) {
+        let moved = trial.moved(parameters, &change);
+        let free = (problem.bounds_free_run && !moved.is_simulation()).then(|| moved.uncorrected());
+        let bounded = [moved].into_iter().chain(free).map(Modes::of);
+        let bounded: Vec<Modes> = bounded.collect::<Option<_>>()?;
+        let is_within = |modes: &Modes| (0..trial.n()).all(|k| modes.growth(k) <= most_growth);
+        if bounded.iter().all(is_within) {
             return Some(change);
         }
-        let growing: Vec<usize> = (0..trial.n())
-            .filter(|&k| modes.growth(k) > 0.0 && modes.values[k].im >= 0.0)
-            .collect();
-        let slopes = modes.slopes(parameters, &growing)?;
+        let (mut slopes, mut excess) = (DMatrix::zeros(parameters.len(), 0), Vec::new());
+        for modes in &bounded {
+            let growing: Vec<usize> = (0..trial.n())
+                .filter(|&k| modes.growth(k) > 0.0 && modes.values[k].im >= 0.0)
+                .collect();
+            slopes.extend(modes.slopes(parameters, &growing)?.column_iter());
+            // Aiming inside the boundary leaves room for the curvature.
+            let beyond = |&k: &usize| (modes.growth(k) - most_growth / 2.0).max(0.0);
+            excess.extend(growing.iter().map(beyond));
+        }
         let ways = slopes.column_iter().map(|slope| solve(&slope.into_owned()));
         let ways = DMatrix::from_columns(&ways.collect::<Option<Vec<_>>>()?);
-        // Aiming inside the boundary leaves room for the curvature.
-        let excess = DVector::from_fn(growing.len(), |k, _| {
-            (modes.growth(growing[k]) - most_growth / 2.0).max(0.0)
-        });
+        let excess = DVector::from_vec(excess);
         change -= &ways * slopes.tr_mul(&ways).cholesky()?.solve(&excess);
     }
     None
@@ -221,23 +230,38 @@ mod tests {
         }
     }
 
+    /// What is left of a change to one parameter, where next to nothing may grow.
+    fn bounded(trial: &Trial, parameter: Parameter, change: f64, bounds_free_run: bool) -> f64 {
+        let problem = Problem {
+            most_growth: 1e-6,
+            bounds_free_run,
+            ..problem(&[])
+        };
+        let solve = |gradient: &DVector<f64>| Some(gradient.clone());
+        let change = DVector::from_element(1, change);
+        kept_stable(trial, &[parameter], change, problem, solve).unwrap()[0]
+    }
+
+    #[test]
+    fn corrections_do_not_hide_a_growing_mode_of_a_plant_that_is_known_to_be_stable() {
+        let mut trial = lags(&[0.1], &[1.0]);
+        trial.gain = vec![vec![0.5 / trial.network.c()[0]]];
+        let pole = Parameter::Weight { row: 0, feature: 0 };
+        assert_eq!(bounded(&trial, pole, 0.3, false), 0.3);
+        assert!((bounded(&trial, pole, 0.3, true) - 0.1).abs() < 1e-5);
+    }
+
     #[test]
     fn a_gain_that_would_make_a_predictor_unstable_stops_at_the_boundary() {
         // With ẋ = −0.1 x and y = x, an error of the state is multiplied by e^−0.1 (1 − k) at each step.
         let mut trial = blank(1);
         trial.network.weights = DMatrix::from_row_slice(2, 3, &[-0.1, 0.0, 0.0, 1.0, 0.0, 0.0]);
         trial.gain = vec![vec![0.0]];
-        let gain = [Parameter::Gain {
+        let gain = Parameter::Gain {
             state: 0,
             output: 0,
-        }];
-        let kept = |k: f64| {
-            let change = DVector::from_element(1, k);
-            kept_stable(&trial, &gain, change, 1e-6, |gradient| {
-                Some(gradient.clone())
-            })
-            .unwrap()[0]
         };
+        let kept = |change: f64| bounded(&trial, gain, change, false);
         assert_eq!(kept(1.5), 1.5);
         assert!((kept(-0.11) - (1.0 - 0.1_f64.exp())).abs() < 1e-4);
         assert!((kept(2.11) - (1.0 + 0.1_f64.exp())).abs() < 1e-4);

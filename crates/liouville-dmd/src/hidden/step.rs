@@ -156,7 +156,7 @@ impl<'a> Step<'a> {
             trial,
             self.parameters,
             solve(gradient)?,
-            self.problem.most_growth,
+            self.problem,
             solve,
         )
     }

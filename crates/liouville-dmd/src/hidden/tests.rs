@@ -8,6 +8,7 @@ use super::coordinates::{balanced, decorrelated};
 use super::loss::Loss;
 use super::normal::{Normal, Weights};
 use super::optimise::Fit;
+use super::optimise::Problem;
 use super::predict::{Guide, Jacobian, differentiate, guided_path, path};
 use super::stability::kept_stable;
 use super::start::Growth;
@@ -430,7 +431,10 @@ fn a_step_out_of_stability_is_bent_along_the_boundary() {
         &trial,
         parameters,
         DVector::from_element(2, 1.1),
-        1e-9,
+        Problem {
+            most_growth: 1e-9,
+            ..Problem::unbounded(&[])
+        },
         |gradient| Some(&inverse * gradient),
     );
     assert!((change.unwrap() - DVector::from_column_slice(&[0.1, 0.6])).norm() < 1e-8);

@@ -126,6 +126,14 @@ impl Trial {
         self.gain.is_empty()
     }
 
+    /// The simulation that a predictor is without its corrections.
+    pub(super) fn uncorrected(&self) -> Self {
+        Self {
+            gain: Vec::new(),
+            ..self.clone()
+        }
+    }
+
     /// K, with a column for each output. A simulation's has none.
     pub(super) fn gains(&self) -> DMatrix<f64> {
         DMatrix::from_vec(self.n(), self.gain.len(), self.gain.concat())

@@ -122,10 +122,7 @@ pub(super) fn moved(problem: Problem, trial: &Trial, own: &[Window]) -> Option<F
 pub(super) fn running_free(predictor: &Trial, windows: &[Window]) -> Option<Fit> {
     moved(
         Problem::unbounded(windows),
-        &Trial {
-            gain: Vec::new(),
-            ..predictor.clone()
-        },
+        &predictor.uncorrected(),
         windows,
     )
 }

@@ -140,6 +140,9 @@ pub(crate) const START_STEPS: usize = 4;
 pub(crate) const TRIAL_STEPS: usize = 6;
 /// One that is then within this of the best is fitted to the end too, as the later steps often gain that much.
 pub(crate) const CLOSE_TRIAL: f64 = 0.2;
+/// A simulation that becomes a predictor takes so many in its gain, which starts at zero, and then so many in all.
+pub(crate) const GAIN_STEPS: usize = 8;
+pub(crate) const CORRECTED_STEPS: usize = 12;
 /// The most steps of the last fit.
 pub(crate) const POLISH_STEPS: usize = 200;
 
@@ -411,6 +414,8 @@ pub(crate) const EVEN_GEARY_RATIO: f64 = 0.9;
 /// The optimism of each parameter, over the number of errors. It is Akaike's 2 for a model that is linear in them, and the
 /// random process plants' predictors have about this.
 pub(crate) const OPTIMISM_PER_PARAMETER: f64 = 3.0;
+/// With fewer samples, a nonlinear simulation that is fitted again as a predictor loses about as often as it gains.
+pub(crate) const SAMPLES_TO_CORRECT: usize = 1000;
 /// An error above this is a failure to simulate.
 pub(crate) const POOR_SIMULATION: f64 = 0.5;
 /// Above this the inputs explain about a third of the variance or less, and only a predictor can find the dynamics.

@@ -13,7 +13,9 @@ use super::initialise::likely_hold;
 use super::prepare::{self, Cleaned};
 use super::{Auto, Delays};
 use crate::error::setting;
-use crate::hidden::{Feedback, Fitted, Input, Latent, MOST_STATES, Noise, Period, Search, Units};
+use crate::hidden::{
+    Feedback, Fitted, Input, Latent, MOST_STATES, Noise, Period, Search, Stability, Units,
+};
 use crate::model::{Core, Coverage};
 use crate::policy::hidden as policy;
 use crate::signals::{signal, total_samples};
@@ -181,7 +183,8 @@ pub(super) fn search(settings: &Auto, cleaned: &Cleaned, units: &Units) -> Resul
         runs: &standardised,
         dimension: settings.dimension,
         is_linear: settings.family == Some(KernelFamily::Linear),
-        is_unstable: false,
+        may_add_units: true,
+        stability: Stability::Unknown,
         whitens: false,
         holds: settings
             .hold

@@ -1,5 +1,6 @@
 //! The search for a model with hidden states, from end to end.
 
+mod disturbed;
 mod simulations;
 mod stages;
 
@@ -29,8 +30,9 @@ pub(crate) struct Search<'a> {
     pub(crate) dimension: Option<usize>,
     /// Whether the model must be linear.
     pub(crate) is_linear: bool,
-    /// Whether a simulation is known to be unstable. If not, it is kept stable until the data shows otherwise.
-    pub(crate) is_unstable: bool,
+    /// Whether a round tries random units and bends. If not, it only resizes a model, or gives it a sharp shape or a sensor's curve.
+    pub(crate) may_add_units: bool,
+    pub(crate) stability: Stability,
     /// Whether a simulation is fitted beside a model of its disturbances.
     pub(crate) whitens: bool,
     /// The holds to try, the likeliest first.
@@ -41,6 +43,17 @@ pub(crate) struct Search<'a> {
     /// Of each input that repeats.
     pub(crate) periods: &'a [Option<Period>],
     pub(crate) observer: &'a Observer,
+}
+
+/// What the data has shown of the plant in open loop.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stability {
+    /// A simulation is kept stable, and a predictor only with its corrections.
+    Unknown,
+    /// A predictor is kept stable without them too.
+    Stable,
+    /// A simulation may grow.
+    Unstable,
 }
 
 /// What the search is told of one input.
@@ -111,18 +124,22 @@ impl<'a> Search<'a> {
             false => self.simulations(few.clone(), timings, signs)?,
         };
         while simulations.pop_if(|best| signs.suspect(best)).is_some() {}
-        if signs.accept(&simulations) {
-            return Ok(simulations);
+        if !signs.accept(&simulations) {
+            let others = match self.beside_drifts(few.clone(), timings, signs, &simulations)? {
+                Some(whitened) => whitened,
+                None => self.predictors(few.clone(), timings, signs, simulations.last())?,
+            };
+            if !others.is_empty() {
+                return Ok(others);
+            }
         }
-        let others = match self.beside_drifts(few.clone(), timings, signs, &simulations)? {
-            Some(whitened) => whitened,
-            None => self.predictors(few, timings, signs, simulations.last())?,
-        };
-        Ok(if others.is_empty() {
-            simulations
-        } else {
-            others
-        })
+        // Under feedback its direct terms could read the noise back.
+        if !signs.feedback().is_present()
+            && let Some(predictor) = self.corrected(&few, &simulations)?
+        {
+            simulations[1] = predictor;
+        }
+        Ok(simulations)
     }
 
     /// The simulations with whitened errors, which are empty if the `plain` ones are better. `None` if the disturbances

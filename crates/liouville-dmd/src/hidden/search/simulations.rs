@@ -3,7 +3,7 @@
 use state_estimation::Window;
 
 use super::stages::Linear;
-use super::{Input, Search};
+use super::{Input, Search, Stability};
 use crate::Result;
 use crate::auto::progress::Stage;
 use crate::hidden::fitted::{Fitted, slow_poles};
@@ -116,7 +116,7 @@ impl<'a> Search<'a> {
             return Ok(None);
         }
         let search = Self {
-            is_unstable: true,
+            stability: Stability::Unstable,
             ..self.clone()
         };
         // Growth can also mimic a nonlinearity or a drift, but leaves much of it.

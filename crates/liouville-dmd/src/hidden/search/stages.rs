@@ -2,7 +2,7 @@
 
 use state_estimation::Window;
 
-use super::Search;
+use super::{Search, Stability};
 use crate::Result;
 use crate::auto::progress::Stage;
 use crate::hidden::fitted::{Fitted, slow_poles};
@@ -71,13 +71,23 @@ impl<'a> Search<'a> {
         parents.extend(linear.close);
         let mut grown = self.nonlinear(race, &linear.best, &parents)?;
         grown.extend(linear.nonlinear);
+        self.finished(linear.best, grown, &linear.windows)
+    }
+
+    /// The models, [polished](Self::polished) in windows that suit their poles.
+    pub(super) fn finished(
+        &self,
+        linear: Fit,
+        grown: Vec<Fit>,
+        own: &[Window],
+    ) -> Result<Vec<Fitted>> {
         // Windows that each have their own start hide what is slower than they are. Otherwise short ones suit threads.
-        let is_slow = |fit: &Fit| slow_poles(&fit.trial, &linear.windows) > 0;
-        let longest = match grown.iter().chain([&linear.best]).any(is_slow) {
+        let is_slow = |fit: &Fit| slow_poles(&fit.trial, own) > 0;
+        let longest = match grown.iter().chain([&linear]).any(is_slow) {
             true => usize::MAX,
             false => policy::SEARCH_SAMPLES,
         };
-        self.polished(linear.best, grown, &linear.windows, longest)
+        self.polished(linear, grown, own, longest)
     }
 
     /// The nonlinear fits that beat the linear one, the best last.
@@ -91,6 +101,7 @@ impl<'a> Search<'a> {
             parents,
             &self.inputs,
             self.dimension.is_none(),
+            self.may_add_units,
         )?;
         if let Some(mut best) = grown.pop() {
             if self.dimension.is_none() {
@@ -133,14 +144,15 @@ impl<'a> Search<'a> {
             .iter()
             .map(|window| window.run().samples())
             .fold(1, usize::max);
-        let most_growth = match self.is_unstable {
-            true => policy::UNSTABLE_GROWTH / longest as f64,
-            false => policy::MOST_GROWTH / longest.max(policy::SEARCH_WINDOW) as f64,
+        let most_growth = match self.stability {
+            Stability::Unstable => policy::UNSTABLE_GROWTH / longest as f64,
+            _ => policy::MOST_GROWTH / longest.max(policy::SEARCH_WINDOW) as f64,
         };
         let samples: usize = windows.iter().map(Window::len).sum();
         let problem = Problem {
             windows,
             most_growth,
+            bounds_free_run: self.stability == Stability::Stable,
             periods: self.periods,
             channels: self.whitens.then(|| Channels::of(windows)),
             share: (samples as f64 / total_samples(self.runs).min(policy::FINAL_SAMPLES) as f64)
