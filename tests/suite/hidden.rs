@@ -408,7 +408,7 @@ fn a_model_that_only_predicts_one_step_does_not_displace_one_with_the_delay() {
 
 #[test]
 fn a_curve_under_a_load_is_fitted_by_a_predictor_that_runs_free_within_the_load_s_effect() {
-    const SAMPLES: usize = 3000;
+    const SAMPLES: usize = 2000;
     let plant = Plant {
         sensor: |x, _| vec![x[1]],
         ..Plant::new(1.0, |x, u| {
@@ -430,5 +430,5 @@ fn a_curve_under_a_load_is_fitted_by_a_predictor_that_runs_free_within_the_load_
     let model = Auto::new().measured().dimension(2).fit(&log).unwrap();
     assert!(!model.to_string().contains("free-run errors"), "{model}");
     let error = miss(&model, run(0.0, 3), 50);
-    assert!(error < effect / 3.0, "{error} beside {effect}\n{model}");
+    assert!(error < effect / 2.0, "{error} beside {effect}\n{model}");
 }

@@ -416,6 +416,8 @@ pub(crate) const EVEN_GEARY_RATIO: f64 = 0.9;
 pub(crate) const OPTIMISM_PER_PARAMETER: f64 = 3.0;
 /// With fewer samples, a nonlinear simulation that is fitted again as a predictor loses about as often as it gains.
 pub(crate) const SAMPLES_TO_CORRECT: usize = 1000;
+/// With less optimism it could gain only a few percent on another such log, and a long fit can take three times as long.
+pub(crate) const OPTIMISM_TO_CORRECT: f64 = 1.1;
 /// An error above this is a failure to simulate.
 pub(crate) const POOR_SIMULATION: f64 = 0.5;
 /// Above this the inputs explain about a third of the variance or less, and only a predictor can find the dynamics.

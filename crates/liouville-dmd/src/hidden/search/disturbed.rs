@@ -34,6 +34,7 @@ impl Search<'_> {
         };
         let race = search.race(windows, Stage::NONLINEAR);
         if simulation.redundancy < policy::WHITE_REDUNDANCY
+            || simulation.optimism < policy::OPTIMISM_TO_CORRECT
             || race.problem.samples() < policy::SAMPLES_TO_CORRECT
             || race.problem.is_periodic()
             || simulation.trial.form != Form::Free
