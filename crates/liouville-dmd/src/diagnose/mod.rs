@@ -10,7 +10,7 @@ pub(crate) use excitation::excitation;
 use occupation::Trajectory;
 pub(crate) use scale::{has_logarithmic_scale, spans_decades};
 
-use crate::hidden::Period;
+use crate::hidden::{Feedback, Period};
 use crate::policy::diagnosis::{LOOSE_FIT, NOISE_MARGIN, POOR_FIT};
 use crate::system::Dynamics;
 use crate::{Columns, HeldBack, Warning, WarningKind};
@@ -58,6 +58,26 @@ pub(crate) fn repetition(
     let message =
         format!("input `{name}` {flaw}; record again with steps of random size at random times");
     Some(Warning::new(WarningKind::PoorFit, Some(name), message))
+}
+
+/// A warning if the signs of feedback were overruled, or if they may explain a poor fit.
+pub(crate) fn feedback(found: Feedback, is_poor: bool, columns: &Columns) -> Option<Warning> {
+    match found {
+        Feedback::Overruled(input) => {
+            let name = &columns.inputs()[input];
+            let message = format!(
+                "the outputs run ahead of input `{name}`, so it was taken to be logged late or with noise; if it is \
+                 under feedback, the model is the controller's inverse, so record again with a dither added to `{name}`"
+            );
+            Some(Warning::new(WarningKind::Feedback, Some(name), message))
+        }
+        Feedback::Plain if is_poor => {
+            let message = "an input answers the outputs, as under feedback, and little else moves it; record again with \
+                           an independent dither added to it, or with steps of the set point";
+            Some(Warning::new(WarningKind::Feedback, None, message.into()))
+        }
+        _ => None,
+    }
 }
 
 /// A warning if the model runs free poorly. `noise` holds each sensor's, over its signal's standard deviation.

@@ -67,8 +67,7 @@ pub(super) fn step_response(trial: &Trial, input: usize) -> Option<[DMatrix<f64>
     let prompt = Trial {
         hold: Hold::Zero,
         delays: vec![None; inputs],
-        gain: Vec::new(),
-        ..trial.clone()
+        ..trial.uncorrected()
     };
     let after = |height: f64| {
         free_path(

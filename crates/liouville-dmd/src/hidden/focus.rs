@@ -13,7 +13,7 @@ use super::optimise::Fit;
 use super::race::Race;
 use super::stability::grows_faster;
 use super::trial::{Timing, Trial};
-use super::windows::running_free;
+use super::windows::free_error;
 use crate::Result;
 use crate::least_squares::evidence::is_uncorrelated;
 use crate::policy::hidden as policy;
@@ -22,6 +22,8 @@ use crate::policy::hidden as policy;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Feedback {
     None,
+    /// The outputs foretell this input, but more likely it is only logged late or with noise.
+    Overruled(usize),
     /// The set point of each loop is seen to step.
     Stepped,
     /// Little else may move the input.
@@ -30,15 +32,15 @@ pub(crate) enum Feedback {
 
 impl Feedback {
     pub(crate) fn is_present(self) -> bool {
-        self != Self::None
+        matches!(self, Self::Stepped | Self::Plain)
     }
 }
 
-/// What the log and a low-order predictor show of the plant and the experiment.
+/// What the log and a low-order predictor show of the plant and the experiment. The default is an open loop.
+#[derive(Default)]
 pub(super) struct Signs {
-    is_unstable: bool,
-    /// The predictor, if it is [sound](is_sound) and there is feedback to bias a simulation.
-    unbiased: Option<Fit>,
+    /// That predictor, if there is feedback.
+    pub(super) predictor: Option<Fit>,
     /// The inputs that a controller seems to set.
     pub(super) looped: Vec<usize>,
     /// Those of them whose set point steps.
@@ -51,13 +53,12 @@ impl Signs {
         let sources = feedback::sources(windows);
         let may_loop =
             sources.iter().any(|source| source.is_controller()) || feedback::is_possible(windows);
-        let low_orders = Some(policy::ORDERS_FOR_ALL_TIMINGS);
-        let fits = match may_loop {
-            true => linear::orders(race, timings, false, low_orders)?.fits,
-            false => Vec::new(),
+        let predictor = match may_loop {
+            true => linear::of_low_order(race, timings, false)?,
+            false => None,
         };
-        let predictor = linear::best(&fits);
-        let foretold = predictor.map_or(Vec::new(), |fit| feedback::foretold_inputs(fit, windows));
+        let foretold =
+            (predictor.as_ref()).map_or(Vec::new(), |fit| feedback::foretold_inputs(fit, windows));
         let is_looped = |&input: &usize| match sources[input] {
             Source::Controller | Source::SteppedController => true,
             Source::Generator => false,
@@ -66,25 +67,28 @@ impl Signs {
         let is_stepped = |&input: &usize| sources[input] == Source::SteppedController;
         let stepped = Vec::from_iter((0..sources.len()).filter(is_stepped));
         let looped = Vec::from_iter((0..sources.len()).filter(is_looped));
-        let is_unbiased = |fit: &&Fit| !looped.is_empty() && is_sound(fit, &stepped);
         Ok(Self {
-            is_unstable: predictor.is_some_and(|fit| is_unstable(&fit.trial, windows)),
-            unbiased: predictor.filter(is_unbiased).cloned(),
+            predictor: predictor.filter(|_| !looped.is_empty()),
             looped,
             stepped,
         })
     }
 
     /// A linear predictor of a nonlinear plant can look unstable, but only feedback keeps an unstable plant in range.
-    pub(super) fn rule_out_simulation(&self) -> bool {
-        self.is_unstable && self.has_feedback()
+    pub(super) fn rule_out_simulation(&self, windows: &[Window]) -> bool {
+        (self.predictor.as_ref()).is_some_and(|fit| is_unstable(&fit.trial, windows))
+    }
+
+    /// The predictor, if it is [sound](is_sound) and there is feedback to bias a simulation.
+    fn unbiased(&self) -> Option<&Fit> {
+        (self.predictor.as_ref()).filter(|fit| is_sound(fit, &self.stepped))
     }
 
     /// Whether a simulation may have learned the controller, beside a sound predictor. One that knows the
     /// set point can read the output off the input, and so follow the disturbances.
     pub(super) fn suspect(&self, simulation: &Fitted) -> bool {
         let trial = &simulation.trial;
-        let Some(predictor) = &self.unbiased else {
+        let Some(predictor) = self.unbiased() else {
             return false;
         };
         // Units can tell a few set points apart. If they had found the plant's curves, they would beat the predictor.
@@ -98,7 +102,7 @@ impl Signs {
         by_units || by_states || by_direct_term
     }
 
-    fn has_feedback(&self) -> bool {
+    pub(super) fn has_feedback(&self) -> bool {
         !self.looped.is_empty()
     }
 
@@ -124,7 +128,7 @@ impl Signs {
         };
         // A tight loop keeps the output near its set point, so a wrong plant can follow it closely too.
         let is_close =
-            simulation.expected_error() < policy::CLOSE_SIMULATION && self.unbiased.is_none();
+            simulation.expected_error() < policy::CLOSE_SIMULATION && self.unbiased().is_none();
         is_close || is_white || simulation.is_far_better_than(linear)
     }
 
@@ -172,15 +176,13 @@ impl Signs {
         if !has_feedback && (has_heavy_tails || is_uneven) {
             return false;
         }
-        let free = running_free(&predictor.trial, windows);
-        let free_error = free.map_or(f64::INFINITY, |fit| fit.mean_error());
         // The bias of feedback goes with the square of the error, so a simulation that explains most has little.
         let margin = if simulation.trial.is_linear() && !has_feedback {
             policy::LINEAR_PREDICTOR_MARGIN
         } else {
             policy::PREDICTOR_MARGIN
         };
-        error > policy::POOR_SIMULATION || free_error < margin * error
+        error > policy::POOR_SIMULATION || free_error(&predictor.trial, windows) < margin * error
     }
 }
 

@@ -212,6 +212,21 @@ pub(super) fn orders(
     })
 }
 
+/// The best fit of a few states, which is quick to find.
+pub(super) fn of_low_order(
+    race: Race,
+    timings: &[Timing],
+    is_simulation: bool,
+) -> Result<Option<Fit>> {
+    let low = orders(
+        race,
+        timings,
+        is_simulation,
+        Some(policy::ORDERS_FOR_ALL_TIMINGS),
+    )?;
+    Ok(best(&low.fits).cloned())
+}
+
 /// The fit after trying it with and without each delay, and with each other hold and direct term that its loops allow.
 pub(super) fn with_best_timing(race: Race, mut fit: Fit, holds: &[Hold]) -> Result<Fit> {
     if fit.trial.network.inputs == 0 {

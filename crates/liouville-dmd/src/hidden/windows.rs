@@ -127,6 +127,11 @@ pub(super) fn running_free(predictor: &Trial, windows: &[Window]) -> Option<Fit>
     )
 }
 
+/// Its mean error there, which is infinite if it diverges.
+pub(super) fn free_error(predictor: &Trial, windows: &[Window]) -> f64 {
+    running_free(predictor, windows).map_or(f64::INFINITY, |fit| fit.mean_error())
+}
+
 /// So many times from zero, with a window's steps over and over.
 pub(super) fn times_like(window: &Window, len: usize) -> Vec<f64> {
     let steps = window.times().windows(2).map(|t| t[1] - t[0]).cycle();

@@ -395,6 +395,10 @@ pub(crate) const LEAST_JUMP: f64 = 0.1;
 pub(crate) const LEAST_BACKWARD_JUMP: f64 = 1.0;
 /// There is feedback if the noise explains this share of what is new in an input.
 pub(crate) const FEEDBACK_SHARE: f64 = 0.02;
+/// A loop may be false if a linear simulation runs free this many times better than its predictor. An echo gains far less.
+pub(crate) const FALSE_LOOP_GAIN: f64 = 2.0;
+/// That simulation may then have this many times the error that it must reach, since a nonlinear one may yet.
+pub(crate) const ROOM_FOR_NONLINEARITY: f64 = 3.0;
 /// A simulation with less error than this leaves no room for a bias that matters.
 pub(crate) const CLOSE_SIMULATION: f64 = 0.05;
 /// Errors of which fewer than this many are worth an independent one gain little from a noise model.

@@ -291,18 +291,15 @@ fn finished(settings: &Auto, cleaned: &Cleaned, choice: Choice) -> Result<Model>
         fitted.doubt,
         &cleaned.columns,
     ));
-    if let Some(poor) = diagnose::poor_fit(&held_back, &noise, &cleaned.columns) {
-        if feedback == Feedback::Plain
-            && warnings
-                .iter()
-                .all(|warning| warning.kind() != WarningKind::Feedback)
-        {
-            let message = "an input answers the outputs, as under feedback, and little else moves it; record again with \
-                           an independent dither added to it, or with steps of the set point";
-            warnings.push(Warning::new(WarningKind::Feedback, None, message.into()));
-        }
-        warnings.push(poor);
+    let poor = diagnose::poor_fit(&held_back, &noise, &cleaned.columns);
+    if (warnings.iter()).all(|warning| warning.kind() != WarningKind::Feedback) {
+        warnings.extend(diagnose::feedback(
+            feedback,
+            poor.is_some(),
+            &cleaned.columns,
+        ));
     }
+    warnings.extend(poor);
     model.summary.held_back = Some(held_back);
     Ok(model)
 }

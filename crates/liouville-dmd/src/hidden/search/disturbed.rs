@@ -13,7 +13,7 @@ use crate::hidden::optimise::Fit;
 use crate::hidden::race::Race;
 use crate::hidden::stability::grows_faster;
 use crate::hidden::trial::{Form, Trial};
-use crate::hidden::windows::{moved, running_free};
+use crate::hidden::windows::{free_error, moved};
 use crate::policy::hidden as policy;
 
 impl Search<'_> {
@@ -50,8 +50,7 @@ impl Search<'_> {
             return Ok(None);
         };
         let error = simulation.expected_error();
-        let free = running_free(&seed.trial, windows);
-        if !free.is_some_and(|free| free.mean_error() < policy::PREDICTOR_MARGIN * error) {
+        if free_error(&seed.trial, windows) >= policy::PREDICTOR_MARGIN * error {
             return Ok(None);
         }
         let mut grown = search.nonlinear(race, &linear, std::slice::from_ref(&seed))?;

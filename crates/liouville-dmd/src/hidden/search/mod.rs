@@ -1,6 +1,7 @@
 //! The search for a model with hidden states, from end to end.
 
 mod disturbed;
+mod false_loop;
 mod simulations;
 mod stages;
 
@@ -87,9 +88,15 @@ impl<'a> Search<'a> {
         let few = self.few_windows(lead_of(&timings));
         let held = self.held(&timings, &self.all_inputs());
         let signs = Signs::of(self.race(&few, Stage::LINEAR), &held)?;
-        Ok(Found {
-            models: self.models(few, &timings, &signs)?,
-            feedback: signs.feedback(),
+        Ok(match self.without_loop(&few, &timings, &signs)? {
+            Some(models) => Found {
+                models,
+                feedback: Feedback::Overruled(signs.looped[0]),
+            },
+            None => Found {
+                models: self.models(few, &timings, &signs)?,
+                feedback: signs.feedback(),
+            },
         })
     }
 
@@ -119,7 +126,7 @@ impl<'a> Search<'a> {
         timings: &[Timing],
         signs: &Signs,
     ) -> Result<Vec<Fitted>> {
-        let mut simulations = match signs.rule_out_simulation() {
+        let mut simulations = match signs.rule_out_simulation(&few) {
             true => Vec::new(),
             false => self.simulations(few.clone(), timings, signs)?,
         };
@@ -134,7 +141,7 @@ impl<'a> Search<'a> {
             }
         }
         // Under feedback its direct terms could read the noise back.
-        if !signs.feedback().is_present()
+        if !signs.has_feedback()
             && let Some(predictor) = self.corrected(&few, &simulations)?
         {
             simulations[1] = predictor;
