@@ -143,17 +143,22 @@ impl Signs {
             && simulation.expected_error() <= policy::HOPELESS_SIMULATION
     }
 
-    /// Whether a linear predictor is unstable, though nothing holds the plant and a simulation follows it.
+    /// Whether a linear predictor is unstable, though nothing seems to hold the plant and a simulation follows it. A
+    /// white dither can hide a loop, so against a predictor that leaves only noise it must follow well.
     pub(super) fn refute(
         &self,
-        predictor: &Trial,
+        predictor: &Fitted,
         windows: &[Window],
         simulation: &Fitted,
     ) -> bool {
+        let most_error = match predictor.leaves_only_noise {
+            true => policy::POOR_SIMULATION,
+            false => policy::HOPELESS_SIMULATION,
+        };
         !self.has_feedback()
-            && simulation.expected_error() <= policy::HOPELESS_SIMULATION
-            && predictor.is_linear()
-            && is_unstable(predictor, windows)
+            && simulation.expected_error() <= most_error
+            && predictor.trial.is_linear()
+            && is_unstable(&predictor.trial, windows)
     }
 
     /// Whether a predictor, or a fit with whitened errors, is the better choice. It is if there is feedback or its errors

@@ -140,7 +140,8 @@ pub(crate) const START_STEPS: usize = 4;
 pub(crate) const TRIAL_STEPS: usize = 6;
 /// One that is then within this of the best is fitted to the end too, as the later steps often gain that much.
 pub(crate) const CLOSE_TRIAL: f64 = 0.2;
-/// A simulation that becomes a predictor takes so many in its gain, which starts at zero, and then so many in all.
+/// A simulation that becomes a predictor takes so many in its gain, which must climb from zero, and then so many in all.
+/// That is enough to judge it, and the rounds that follow do the rest.
 pub(crate) const GAIN_STEPS: usize = 8;
 pub(crate) const CORRECTED_STEPS: usize = 12;
 /// The most steps of the last fit.
@@ -339,6 +340,8 @@ pub(crate) const MOST_GROWTH: f64 = 1.0;
 pub(crate) const NEAR_BOUND: f64 = 0.25;
 /// A predictor's that grows by e to this power, a thousandfold, is unstable. A log in open loop shows no more.
 pub(crate) const UNSTABLE_GROWTH: f64 = 7.0;
+/// The χ² that a growing predictor must gain on a stable one. Chance gives an integrator's as much once in twenty logs.
+pub(crate) const GROWTH_EVIDENCE: f64 = 2.7;
 /// The samples over which a controller is taken to react.
 pub(crate) const FEEDBACK_LAGS: usize = 8;
 /// An error holds an input's distant past too, which must not pass for feedback. So this many of its own are allowed for.
@@ -397,8 +400,8 @@ pub(crate) const LEAST_BACKWARD_JUMP: f64 = 1.0;
 pub(crate) const FEEDBACK_SHARE: f64 = 0.02;
 /// A loop may be false if a linear simulation runs free this many times better than its predictor. An echo gains far less.
 pub(crate) const FALSE_LOOP_GAIN: f64 = 2.0;
-/// That simulation may then have this many times the error that it must reach, since a nonlinear one may yet.
-pub(crate) const ROOM_FOR_NONLINEARITY: f64 = 3.0;
+/// That simulation may then have this many times the predictor's error over one step, since a nonlinear one may have far less.
+pub(crate) const ROOM_FOR_NONLINEARITY: f64 = 10.0;
 /// A simulation with less error than this leaves no room for a bias that matters.
 pub(crate) const CLOSE_SIMULATION: f64 = 0.05;
 /// Errors of which fewer than this many are worth an independent one gain little from a noise model.

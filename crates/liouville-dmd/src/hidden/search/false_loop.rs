@@ -40,19 +40,19 @@ impl<'a> Search<'a> {
             return Ok(None);
         };
         let predictor = predictor.as_ref().unwrap_or(causal);
-        let to_match = policy::PREDICTOR_MARGIN * predictor.mean_error();
         let room = match signs.feedback() {
             // Units could learn the set points.
             Feedback::Stepped => 1.0,
             _ => policy::ROOM_FOR_NONLINEARITY,
         };
         let error = simulation.mean_error();
-        if error > room * to_match
+        if error > room * predictor.mean_error()
             || free_error(&predictor.trial, few) < policy::FALSE_LOOP_GAIN * error
         {
             return Ok(None);
         }
         let models = self.models(few.to_vec(), timings, &Signs::default())?;
+        let to_match = policy::PREDICTOR_MARGIN * predictor.mean_error();
         let matches = models.last().is_some_and(|best| best.free_error < to_match);
         Ok(matches.then_some(models))
     }

@@ -2,6 +2,7 @@
 
 mod disturbed;
 mod false_loop;
+mod predictors;
 mod simulations;
 mod stages;
 
@@ -9,12 +10,10 @@ use occupation::{Hold, Trajectory};
 use stages::Linear;
 use state_estimation::Window;
 
-use super::echo;
 use super::fitted::Fitted;
 use super::focus::{Feedback, Signs, keeps_up};
 use super::period::Period;
 use super::predict::free_spare_buffers;
-use super::race::displaces;
 use super::start::timings;
 use super::trial::Timing;
 use super::windows::{lead_of, moved, sample};
@@ -183,51 +182,6 @@ impl<'a> Search<'a> {
         let whitened = search.grown(linear)?;
         let stands = whitened.last().is_some_and(|own| keeps_up(own, best));
         Ok(Some(if stands { whitened } else { Vec::new() }))
-    }
-
-    /// They are empty if the best `plain` simulation is better.
-    fn predictors(
-        &self,
-        few: Vec<Window<'a>>,
-        timings: &[Timing],
-        signs: &Signs,
-        plain: Option<&Fitted>,
-    ) -> Result<Vec<Fitted>> {
-        let is_preferred = |linear: &Linear| {
-            plain.is_none_or(|plain| signs.prefer(&linear.best, &linear.windows, plain))
-        };
-        let linear = self.linear_predictors(few.clone(), timings, signs)?;
-        let Some(linear) = linear.filter(is_preferred) else {
-            return Ok(Vec::new());
-        };
-        let grown = self.grown(linear)?;
-        Ok(match grown.last().zip(plain) {
-            Some((own, plain)) if signs.refute(&own.trial, &few, plain) => Vec::new(),
-            _ => grown,
-        })
-    }
-
-    /// Any input may be in a loop that the signs miss, so it has a direct term only if that is clearly the plant's own.
-    fn linear_predictors(
-        &self,
-        few: Vec<Window<'a>>,
-        timings: &[Timing],
-        signs: &Signs,
-    ) -> Result<Option<Linear<'a>>> {
-        let mut looped = self.all_inputs();
-        let Some(causal) = self.linear(few, &self.held(timings, &looped), false)? else {
-            return Ok(None);
-        };
-        let race = self.race(&causal.windows, Stage::LINEAR);
-        let direct = echo::true_jumps(race, &causal.best, &self.held(timings, &signs.looped))?;
-        if direct.is_empty() {
-            return Ok(Some(causal));
-        }
-        // Spare states may have stood in for those, so the order is chosen again.
-        looped.retain(|input| !direct.contains(input));
-        let prompt = self.linear(causal.windows.clone(), &self.held(timings, &looped), false)?;
-        let is_better = |prompt: &Linear| displaces(&prompt.best, &causal.best);
-        Ok(prompt.filter(is_better).or(Some(causal)))
     }
 
     /// The user's delays, or else none.
