@@ -59,6 +59,49 @@ pub(crate) mod spikes {
     pub(crate) const FAULT_RANGES: f64 = 200.0;
 }
 
+/// Readings that only repeat the last. A plateau is a stretch of equal ones.
+pub(crate) mod stale {
+    /// Fewer show neither a sensor's pace nor its last digit.
+    pub(crate) const FEWEST_PLATEAUS: usize = 20;
+    /// This share of the steps lie below the last digit. The smallest may be a value that the logger computed.
+    pub(crate) const DIGIT_QUANTILE: f64 = 0.05;
+
+    /// The least share of the plateaus that hold a repeat, and of the steps that exceed so many digits.
+    pub(crate) struct SlowSensor {
+        pub(crate) repeated: f64,
+        pub(crate) beyond_digits: f64,
+        pub(crate) digits: f64,
+    }
+
+    /// Rounding repeats a reading only where the signal moves by under a digit, so it shows neither.
+    pub(crate) const SLOW_SENSORS: [SlowSensor; 2] = [
+        // A fine one, at up to three quarters of the log's rate.
+        SlowSensor {
+            repeated: 1.0 / 3.0,
+            beyond_digits: 0.5,
+            digits: 4.0,
+        },
+        // A coarse one, at up to half of it.
+        SlowSensor {
+            repeated: 0.9,
+            beyond_digits: 0.2,
+            digits: 1.5,
+        },
+    ];
+    /// At least this share of a slow sensor's plateaus hold a single update.
+    pub(crate) const PERIOD_QUANTILE: f64 = 0.25;
+    /// Two equal readings may be chance.
+    pub(crate) const SHORTEST_FAULT: usize = 3;
+    /// A leap is this many times any step near it. A resolved motion makes none, and noise next to none.
+    pub(crate) const CONTRAST: f64 = 3.0;
+    /// Those are so many steps on each side of its plateau.
+    pub(crate) const NEIGHBOURS: usize = 3;
+    /// A reading that freezes has just moved by over this many digits.
+    pub(crate) const DEAD_STOP: f64 = 1.5;
+    /// A sensor sticks for at most this share of a run. More is the plant's doing, such as a valve that shuts.
+    pub(crate) const MOST_STUCK: f64 = 0.2;
+}
+
 /// Spikes in an input that the plant did not answer.
 pub(crate) mod glitches {
     /// The most samples in one. Anything longer is a move of the input.

@@ -4,6 +4,7 @@ mod friction;
 mod glitches;
 mod judge;
 mod rivals;
+mod stale;
 
 use glitches::{Glitches, Spikes};
 pub(super) use judge::{Judge, geometric_mean};
@@ -26,6 +27,12 @@ use crate::{
 
 pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     check_settings(settings)?;
+    let (fresh, stale) = stale::without_stale(runs)?;
+    Ok(stale.noted_in(fit_fresh(settings, &fresh)?))
+}
+
+/// The fit to runs that hold no stale readings, with or without their inputs' spikes.
+fn fit_fresh(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     let logged = Log::new(settings, runs)?;
     let suspects = suspects(settings, &logged)?;
     let mended = (suspects.iter())

@@ -1,0 +1,185 @@
+//! Readings that only repeat the last: those of a sensor that is slower than the log, or stuck.
+//!
+//! Rounding repeats readings too, and so does a plant at rest or at a limit. Those are true, and stay.
+
+use std::borrow::Cow;
+
+use occupation::Trajectory;
+
+use crate::policy::stale as policy;
+use crate::signals::{measured_samples, quantile, signal};
+use crate::{Model, Result, Warning, WarningKind};
+
+/// The readings that were left out of a log.
+pub(super) struct Stale(Vec<Repeats>);
+
+/// Those of one sensor in one run, for one cause.
+struct Repeats {
+    sensor: usize,
+    cause: Cause,
+    count: usize,
+    first_time: f64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Cause {
+    Slow,
+    Stuck,
+}
+
+/// The runs with their stale readings as missing.
+pub(super) fn without_stale(runs: &[Trajectory]) -> Result<(Cow<'_, [Trajectory]>, Stale)> {
+    let (mut fresh, mut found) = (Cow::Borrowed(runs), Vec::new());
+    for (place, logged) in runs.iter().enumerate() {
+        let causes = |sensor| [(sensor, Cause::Slow), (sensor, Cause::Stuck)];
+        for (sensor, cause) in (0..logged.state_count()).flat_map(causes) {
+            let run = &fresh[place];
+            let samples = Vec::from_iter(measured_samples(run, sensor));
+            let stale = Plateaus::of(run, sensor, &samples).map(|plateaus| match cause {
+                Cause::Slow => plateaus.between_updates(),
+                Cause::Stuck => plateaus.stuck(run),
+            });
+            let Some(stale) = stale.filter(|stale| !stale.is_empty()) else {
+                continue;
+            };
+            found.push(Repeats {
+                sensor,
+                cause,
+                count: stale.len(),
+                first_time: run.times()[stale[0]],
+            });
+            let mut readings = run.measurements();
+            stale.iter().for_each(|&k| readings[(sensor, k)] = f64::NAN);
+            let (times, inputs) = (run.times().to_vec(), run.inputs().clone());
+            fresh.to_mut()[place] = Trajectory::with_missing(times, readings, inputs)?;
+        }
+    }
+    Ok((fresh, Stale(found)))
+}
+
+impl Stale {
+    /// A model that was fitted without them, with a warning for each sensor and cause.
+    pub(super) fn noted_in(mut self, mut model: Model) -> Model {
+        let kind = |own: &Repeats| (own.sensor, own.cause == Cause::Stuck);
+        self.0.sort_by_key(kind);
+        for own in self.0.chunk_by(|a, b| kind(a) == kind(b)) {
+            let name = &model.columns.states()[own[0].sensor];
+            let count: usize = own.iter().map(|repeats| repeats.count).sum();
+            let (flaw, cure) = match own[0].cause {
+                Cause::Slow => (
+                    "is read less often than it is logged".into(),
+                    "empty such cells in a log that you validate on",
+                ),
+                Cause::Stuck => (
+                    format!("sticks at one value, first at time {}", own[0].first_time),
+                    "check its sensor",
+                ),
+            };
+            let message =
+                format!("`{name}` {flaw}, so {count} repeated readings were left out; {cure}");
+            let warning = Warning::new(WarningKind::DroppedData, Some(name), message);
+            model.summary.warnings.push(warning);
+        }
+        model
+    }
+}
+
+/// A sensor's readings in one run, as stretches of equal ones. Most logs have one reading in each.
+struct Plateaus<'a> {
+    /// The samples of each.
+    samples: Vec<&'a [usize]>,
+    /// The size of the step from each to the next.
+    steps: Vec<f64>,
+    /// That of the last digit, if the readings are rounded coarsely. Otherwise it is a very small step.
+    digit: f64,
+}
+
+impl<'a> Plateaus<'a> {
+    /// `None` if no reading repeats, or there are too few steps to judge by.
+    fn of(run: &Trajectory, sensor: usize, measured: &'a [usize]) -> Option<Self> {
+        let reading = |k: usize| run.state(k)[sensor];
+        let samples = Vec::from_iter(measured.chunk_by(|&a, &b| reading(a) == reading(b)));
+        if !(policy::FEWEST_PLATEAUS..measured.len()).contains(&samples.len()) {
+            return None;
+        }
+        let step = |pair: &[&[usize]]| (reading(pair[1][0]) - reading(pair[0][0])).abs();
+        let steps = Vec::from_iter(samples.windows(2).map(step));
+        Some(Self {
+            digit: quantile(&mut steps.clone(), policy::DIGIT_QUANTILE),
+            samples,
+            steps,
+        })
+    }
+
+    /// The samples between the updates of a sensor that is slower than the log.
+    fn between_updates(&self) -> Vec<usize> {
+        let mut lengths = Vec::from_iter(self.samples.iter().map(|own| own.len() as f64));
+        let share_above = |values: &[f64], least: f64| {
+            values.iter().filter(|&&value| value > least).count() as f64 / values.len() as f64
+        };
+        let is_slow = policy::SLOW_SENSORS.iter().any(|signs| {
+            share_above(&lengths, 1.0) > signs.repeated
+                && share_above(&self.steps, signs.digits * self.digit) > signs.beyond_digits
+        });
+        if !is_slow {
+            return Vec::new();
+        }
+        // A long plateau holds several updates that rounded alike.
+        let period = (quantile(&mut lengths, policy::PERIOD_QUANTILE) as usize).max(2);
+        let mut stale = Vec::new();
+        for own in &self.samples {
+            let updates = own.chunks(own.len().div_ceil((own.len() / period).max(1)));
+            updates.for_each(|held| stale.extend(&held[1..]));
+        }
+        stale
+    }
+
+    /// The samples of each plateau that a leap begins, as a fault code's does, or ends, as a frozen reading's does.
+    fn stuck(&self, run: &Trajectory) -> Vec<usize> {
+        let usual_changes = Vec::from_iter((0..run.input_count()).map(|j| mean_change(run, j)));
+        let is_driven = |k: usize| {
+            let leaps = |(j, usual): (usize, &f64)| {
+                let changes = (k.saturating_sub(1).max(1)..=k)
+                    .map(|k| (run.input(k)[j] - run.input(k - 1)[j]).abs());
+                changes.fold(0.0, f64::max) > policy::CONTRAST * usual
+            };
+            usual_changes.iter().enumerate().any(leaps)
+        };
+        let mut stale = Vec::new();
+        for (place, own) in self.samples.iter().enumerate().skip(1) {
+            if own.len() < policy::SHORTEST_FAULT {
+                continue;
+            }
+            let (entry, exit) = (place - 1, place);
+            let before = self.steps[..entry].iter().rev().take(policy::NEIGHBOURS);
+            let after = self.steps.iter().skip(exit + 1).take(policy::NEIGHBOURS);
+            let usual = before.chain(after).copied().fold(0.0, f64::max);
+            let leaps = |step: usize| {
+                (self.steps.get(step)).is_some_and(|&size| size > policy::CONTRAST * usual)
+                    && !is_driven(self.samples[step + 1][0])
+            };
+            // A signal that comes to rest does so by its last digit.
+            let stops_dead = self.steps[entry] > policy::DEAD_STOP * self.digit;
+            if leaps(entry) {
+                stale.extend(*own);
+            } else if stops_dead && leaps(exit) {
+                stale.extend(&own[1..]);
+            }
+        }
+        let readings: usize = self.samples.iter().map(|own| own.len()).sum();
+        match stale.len() as f64 > policy::MOST_STUCK * readings as f64 {
+            true => Vec::new(),
+            false => stale,
+        }
+    }
+}
+
+/// The mean size of an input's change from one sample to the next.
+fn mean_change(run: &Trajectory, input: usize) -> f64 {
+    let values = signal(run.inputs(), input);
+    let changes = values
+        .clone()
+        .zip(values.skip(1))
+        .map(|(a, b)| (b - a).abs());
+    changes.sum::<f64>() / (run.samples() - 1) as f64
+}
