@@ -66,23 +66,29 @@ pub(crate) mod stale {
     /// This share of the steps lie below the last digit. The smallest may be a value that the logger computed.
     pub(crate) const DIGIT_QUANTILE: f64 = 0.05;
 
-    /// The least share of the plateaus that hold a repeat, and of the steps that exceed so many digits.
+    /// The least shares that show a sensor to be slower than its log.
     pub(crate) struct SlowSensor {
+        /// Of the readings, whose plateau lasts one period.
+        pub(crate) regular: f64,
+        /// Of the plateaus, which hold a repeat.
         pub(crate) repeated: f64,
+        /// Of the steps, which exceed so many `digits`.
         pub(crate) beyond_digits: f64,
         pub(crate) digits: f64,
     }
 
-    /// Rounding repeats a reading only where the signal moves by under a digit, so it shows neither.
+    /// Rounding repeats a reading for any length of time, and only where it moves by under a digit. So it shows neither.
     pub(crate) const SLOW_SENSORS: [SlowSensor; 2] = [
         // A fine one, at up to three quarters of the log's rate.
         SlowSensor {
+            regular: 0.8,
             repeated: 1.0 / 3.0,
             beyond_digits: 0.5,
             digits: 4.0,
         },
         // A coarse one, at up to half of it.
         SlowSensor {
+            regular: 0.25,
             repeated: 0.9,
             beyond_digits: 0.2,
             digits: 1.5,
@@ -90,14 +96,18 @@ pub(crate) mod stale {
     ];
     /// At least this share of a slow sensor's plateaus hold a single update.
     pub(crate) const PERIOD_QUANTILE: f64 = 0.25;
-    /// Two equal readings may be chance.
-    pub(crate) const SHORTEST_FAULT: usize = 3;
+    /// Those last the same time to within a sample and this share, as the two clocks are not in step.
+    pub(crate) const JITTER: f64 = 0.1;
     /// A leap is this many times any step near it. A resolved motion makes none, and noise next to none.
     pub(crate) const CONTRAST: f64 = 3.0;
     /// Those are so many steps on each side of its plateau.
     pub(crate) const NEIGHBOURS: usize = 3;
-    /// A reading that freezes has just moved by over this many digits.
-    pub(crate) const DEAD_STOP: f64 = 1.5;
+    /// A fault's leap is also this many times the sensor's largest other steps, as that of a true step seldom is.
+    pub(crate) const BEYOND_ORDINARY: f64 = 1.5;
+    /// This many times, if it repeats more readings than can be stuck. Its true steps may then all lie beside plateaus.
+    pub(crate) const FAR_BEYOND_ORDINARY: f64 = 10.0;
+    /// Those steps leave room for a rare spike above them.
+    pub(crate) const ORDINARY_QUANTILE: f64 = 0.999;
     /// A sensor sticks for at most this share of a run. More is the plant's doing, such as a valve that shuts.
     pub(crate) const MOST_STUCK: f64 = 0.2;
 }

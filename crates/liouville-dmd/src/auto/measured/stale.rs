@@ -90,8 +90,6 @@ struct Plateaus<'a> {
     samples: Vec<&'a [usize]>,
     /// The size of the step from each to the next.
     steps: Vec<f64>,
-    /// That of the last digit, if the readings are rounded coarsely. Otherwise it is a very small step.
-    digit: f64,
 }
 
 impl<'a> Plateaus<'a> {
@@ -104,74 +102,88 @@ impl<'a> Plateaus<'a> {
         }
         let step = |pair: &[&[usize]]| (reading(pair[1][0]) - reading(pair[0][0])).abs();
         let steps = Vec::from_iter(samples.windows(2).map(step));
-        Some(Self {
-            digit: quantile(&mut steps.clone(), policy::DIGIT_QUANTILE),
-            samples,
-            steps,
-        })
+        Some(Self { samples, steps })
+    }
+
+    fn readings(&self) -> f64 {
+        self.samples.iter().map(|own| own.len() as f64).sum()
     }
 
     /// The samples between the updates of a sensor that is slower than the log.
     fn between_updates(&self) -> Vec<usize> {
         let mut lengths = Vec::from_iter(self.samples.iter().map(|own| own.len() as f64));
-        let share_above = |values: &[f64], least: f64| {
-            values.iter().filter(|&&value| value > least).count() as f64 / values.len() as f64
-        };
-        let is_slow = policy::SLOW_SENSORS.iter().any(|signs| {
-            share_above(&lengths, 1.0) > signs.repeated
-                && share_above(&self.steps, signs.digits * self.digit) > signs.beyond_digits
+        let period = quantile(&mut lengths, policy::PERIOD_QUANTILE).max(2.0);
+        let is_one_period = |len: &&f64| (**len - period).abs() <= 1.0 + policy::JITTER * period;
+        let regular = lengths.iter().filter(is_one_period).sum::<f64>() / self.readings();
+        let digit = quantile(&mut self.steps.clone(), policy::DIGIT_QUANTILE);
+        let is_slow = policy::SLOW_SENSORS.iter().any(|least| {
+            regular > least.regular
+                && share_above(&lengths, 1.0) > least.repeated
+                && share_above(&self.steps, least.digits * digit) > least.beyond_digits
         });
         if !is_slow {
             return Vec::new();
         }
         // A long plateau holds several updates that rounded alike.
-        let period = (quantile(&mut lengths, policy::PERIOD_QUANTILE) as usize).max(2);
-        let mut stale = Vec::new();
-        for own in &self.samples {
-            let updates = own.chunks(own.len().div_ceil((own.len() / period).max(1)));
-            updates.for_each(|held| stale.extend(&held[1..]));
-        }
-        stale
+        let updates = self.samples.iter().flat_map(|own| {
+            let count = (own.len() / period as usize).max(1);
+            own.chunks(own.len().div_ceil(count))
+        });
+        updates.flat_map(|held| &held[1..]).copied().collect()
     }
 
     /// The samples of each plateau that a leap begins, as a fault code's does, or ends, as a frozen reading's does.
     fn stuck(&self, run: &Trajectory) -> Vec<usize> {
-        let usual_changes = Vec::from_iter((0..run.input_count()).map(|j| mean_change(run, j)));
-        let is_driven = |k: usize| {
-            let leaps = |(j, usual): (usize, &f64)| {
-                let changes = (k.saturating_sub(1).max(1)..=k)
-                    .map(|k| (run.input(k)[j] - run.input(k - 1)[j]).abs());
-                changes.fold(0.0, f64::max) > policy::CONTRAST * usual
-            };
-            usual_changes.iter().enumerate().any(leaps)
-        };
-        let mut stale = Vec::new();
-        for (place, own) in self.samples.iter().enumerate().skip(1) {
-            if own.len() < policy::SHORTEST_FAULT {
-                continue;
-            }
-            let (entry, exit) = (place - 1, place);
-            let before = self.steps[..entry].iter().rev().take(policy::NEIGHBOURS);
-            let after = self.steps.iter().skip(exit + 1).take(policy::NEIGHBOURS);
-            let usual = before.chain(after).copied().fold(0.0, f64::max);
-            let leaps = |step: usize| {
-                (self.steps.get(step)).is_some_and(|&size| size > policy::CONTRAST * usual)
-                    && !is_driven(self.samples[step + 1][0])
-            };
-            // A signal that comes to rest does so by its last digit.
-            let stops_dead = self.steps[entry] > policy::DEAD_STOP * self.digit;
-            if leaps(entry) {
-                stale.extend(*own);
-            } else if stops_dead && leaps(exit) {
-                stale.extend(&own[1..]);
+        let changes = Vec::from_iter((0..run.input_count()).map(|j| mean_change(run, j)));
+        // Step k leads out of plateau k.
+        let mut is_leap = vec![false; self.samples.len()];
+        let repeated = (1..self.samples.len()).filter(|&place| self.samples[place].len() > 1);
+        for place in repeated.clone() {
+            let before = self.steps[..place - 1]
+                .iter()
+                .rev()
+                .take(policy::NEIGHBOURS);
+            let after = self.steps.iter().skip(place + 1).take(policy::NEIGHBOURS);
+            let nearby = before.chain(after).copied().fold(0.0, f64::max);
+            for step in place - 1..self.steps.len().min(place + 1) {
+                is_leap[step] |= self.steps[step] > policy::CONTRAST * nearby
+                    && !is_driven(run, self.samples[step + 1][0], &changes);
             }
         }
-        let readings: usize = self.samples.iter().map(|own| own.len()).sum();
-        match stale.len() as f64 > policy::MOST_STUCK * readings as f64 {
+        // A quick plant leaps after any dead time, whether its reading has settled or not.
+        let ordinary =
+            (self.steps.iter().zip(&is_leap)).map(|(&size, &leaps)| if leaps { 0.0 } else { size });
+        let most_stuck = policy::MOST_STUCK * self.readings();
+        let margin = match self.readings() - self.samples.len() as f64 > most_stuck {
+            true => policy::FAR_BEYOND_ORDINARY,
+            false => policy::BEYOND_ORDINARY,
+        };
+        let least = margin * quantile(&mut Vec::from_iter(ordinary), policy::ORDINARY_QUANTILE);
+        let is_fault = |step: usize| is_leap[step] && self.steps[step] > least;
+        let stale = repeated.flat_map(|place| match (is_fault(place - 1), is_fault(place)) {
+            (true, _) => self.samples[place],
+            (false, true) => &self.samples[place][1..],
+            (false, false) => &[],
+        });
+        let stale = Vec::from_iter(stale.copied());
+        match stale.len() as f64 > most_stuck {
             true => Vec::new(),
             false => stale,
         }
     }
+}
+
+fn share_above(values: &[f64], least: f64) -> f64 {
+    values.iter().filter(|&&value| value > least).count() as f64 / values.len() as f64
+}
+
+/// Whether an input leaps at sample k or just before, beside its usual change.
+fn is_driven(run: &Trajectory, k: usize, usual_changes: &[f64]) -> bool {
+    let leaps = |k: usize| {
+        let changes = run.input(k).iter().zip(run.input(k - 1));
+        (changes.zip(usual_changes)).any(|((a, b), usual)| (a - b).abs() > policy::CONTRAST * usual)
+    };
+    leaps(k) || k > 1 && leaps(k - 1)
 }
 
 /// The mean size of an input's change from one sample to the next.

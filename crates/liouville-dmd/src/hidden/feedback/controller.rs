@@ -8,8 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use state_estimation::Window;
 
 use super::edges::{between_edges, edges_recur, without_outliers};
-use super::{own_past, rows};
-use crate::hidden::windows::readings;
+use super::{latest_readings, own_past, rows};
 use crate::least_squares::{gram, regress_column};
 use crate::policy::hidden as policy;
 
@@ -35,11 +34,10 @@ pub(in crate::hidden) fn sources(windows: &[Window]) -> Vec<Source> {
     let run = windows[0].run();
     let (inputs, outputs) = (run.input_count(), run.state_count());
     let unknown = vec![Source::Unknown; inputs];
-    // A missing reading is filled in from later ones, which answer the input in any log.
-    if inputs == 0 || windows.iter().any(|window| !window.missing().is_empty()) {
+    if inputs == 0 {
         return unknown;
     }
-    let readings = Vec::from_iter(windows.iter().map(readings));
+    let readings = Vec::from_iter(windows.iter().map(latest_readings));
     let lags = 0..=policy::FORECAST_LAGS;
     let (rows, width) = rows(windows, &Vec::from_iter(&readings), lags);
     let sums = |rows: &[f64]| Sums::of(gram(rows, width), inputs, outputs);

@@ -21,10 +21,23 @@ const LAGS: RangeInclusive<usize> = 1..=policy::FEEDBACK_LAGS;
 
 /// Whether the readings foretell any input. Most logs are of an open loop, which this shows with no model to fit.
 pub(super) fn is_possible(windows: &[Window]) -> bool {
-    let readings = Vec::from_iter(windows.iter().map(readings));
+    let readings = Vec::from_iter(windows.iter().map(latest_readings));
     let (rows, width) = rows(windows, &Vec::from_iter(&readings), LAGS);
     let shares = shares(&rows, width, windows[0].run().input_count());
     shares.into_iter().any(|share| share > 0.0)
+}
+
+/// What a controller has at each sample. A missing reading must not be filled in from later ones, which answer the input in
+/// any log.
+fn latest_readings(window: &Window) -> DMatrix<f64> {
+    let mut latest = readings(window);
+    let outputs = latest.nrows();
+    for (entry, _) in
+        (window.missing().iter().enumerate().skip(outputs)).filter(|(_, is_missing)| **is_missing)
+    {
+        latest[entry] = latest[entry - outputs];
+    }
+    latest
 }
 
 /// The inputs that a predictor's errors foretell.
