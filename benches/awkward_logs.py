@@ -1,4 +1,4 @@
-"""`fit --measured` on logs with spikes, feedback or a wave: its free-run error over that from a plain log."""
+"""`fit --measured` on logs with feedback, waves or faults: its free-run error over that from a plain log."""
 
 import argparse
 import tempfile
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter
 
 from experiments import square_wave
 from product import Product, parse_options
@@ -113,12 +113,47 @@ def wave(seed: int) -> Logs:
     return log(square_wave(rng, rows, pace)[:, None] + dither, errors), log(plain, errors), log(fresh, 0)
 
 
+def late_input(seed: int) -> Logs:
+    """A linear plant with a direct term, whose smooth input is read up to half a sample before its output."""
+    rng, rows = np.random.default_rng(seed), max(rows_of(seed), 500)
+    pace, lateness = 10 ** rng.uniform(-1.5, -0.8), SUBSTEPS * rng.uniform(0.05, 0.5)
+    fine = np.arange(SUBSTEPS * (LEAD + rows + TESTED))
+    u = lfilter(*butter(2, 2 * pace / np.pi / SUBSTEPS), rng.normal(size=(len(fine), 1)), axis=0)
+    slow = random_modes(rng, int(rng.integers(1, 3)), 1, 1, pace).run(u)
+    y = (slow / slow.std() + rng.uniform(-3, 3) * u / u.std())[::SUBSTEPS]
+    noisy = y + 10 ** rng.uniform(-2.7, -1.5) * y.std() * rng.normal(size=y.shape)
+    late, prompt = np.interp(fine - lateness, fine, u[:, 0])[::SUBSTEPS, None], u[::SUBSTEPS]
+    train, test = slice(LEAD, LEAD + rows), slice(LEAD + rows, None)
+    # The logger has the same flaw in the test, which the plain model is not spared either.
+    return Log(late[train], noisy[train]), Log(prompt[train], noisy[train]), Log(late[test], y[test])
+
+
+def slow_sensor(seed: int) -> Logs:
+    """A random plant whose readings are renewed only in every second to fifth row."""
+    plant, period = study(seed), 2 + seed % 4
+    latest = np.arange(len(plant.train.y)) // period * period
+    return Log(plant.train.u, plant.train.y[latest]), plant.train, plant.test
+
+
+def stuck_sensor(seed: int) -> Logs:
+    """A random plant whose readings freeze, or drop to a fault code, three times for 1 to 3% of the log."""
+    plant, rng = study(seed), np.random.default_rng([seed, 1])
+    y, has_code = plant.train.y.copy(), rng.random() < 0.5
+    for share in rng.uniform(0.1, 0.9, 3):
+        first, length = int(share * len(y)), int(rng.uniform(0.01, 0.03) * len(y))
+        y[first : first + length] = -5 if has_code else y[first]
+    return Log(plant.train.u, y), plant.train, plant.test
+
+
 KINDS: dict[str, Callable[[int], Logs]] = {
     "glitches": glitches,
     "feedback": feedback,
     "feedback beside a direct input": partial(feedback, has_direct_input=True),
     "a disturbed loop with a square set point": partial(feedback, has_square_set_point=True),
     "a square wave into a direct term": wave,
+    "an input that is logged late": late_input,
+    "a slow sensor": slow_sensor,
+    "a sensor that sticks": stuck_sensor,
 }
 
 

@@ -5,6 +5,7 @@ use nalgebra::{DMatrix, dmatrix};
 use scldmd_demo::systems::Random;
 
 use crate::rig::{Rig, at_rest, linear};
+use crate::support::times;
 
 #[test]
 fn feedback_instability_integration_and_drift_do_not_bias_it() {
@@ -84,6 +85,43 @@ fn a_loop_under_a_white_dither_does_not_bias_it() {
         at_rest(&model).d()[0] == 0.0 && miss < 0.1,
         "{miss}\n{model}"
     );
+}
+
+/// A log of ẋ = ax + b(u + load) under a PI controller with these gains, and a white dither of this size.
+fn regulated([a, b]: [f64; 2], gains: [f64; 2], dither: f64, push: f64, seed: u64) -> Trajectory {
+    const SAMPLES: usize = 1500;
+    let (mut random, mut x) = (Random::new(seed), 0.0);
+    let (mut integral, mut load) = (0.0, 0.0);
+    let (mut inputs, mut outputs) = (DMatrix::zeros(1, SAMPLES), DMatrix::zeros(1, SAMPLES));
+    let flow = dmatrix![a, b; 0.0, 0.0].exp();
+    for k in 0..SAMPLES {
+        outputs[k] = x + 0.001 * random.normal();
+        integral += gains[1] * outputs[k];
+        inputs[k] = dither * random.normal() - gains[0] * outputs[k] - integral;
+        load = 0.9 * load + push * random.normal();
+        x = flow[(0, 0)] * x + flow[(0, 1)] * (inputs[k] + load);
+    }
+    Trajectory::new(times(SAMPLES, 1.0), outputs, inputs).unwrap()
+}
+
+#[test]
+fn an_unstable_plant_is_found_though_a_white_dither_hides_its_loop() {
+    for seed in 1..=4 {
+        let run = regulated([0.1, 0.1], [2.0, 0.0], 1.0, 0.0, seed);
+        let model = linear().fit(&[run]).unwrap();
+        let miss = Rig::new(dmatrix![0.1, 0.1]).miss(&model);
+        assert!(miss < 0.05, "{miss}\n{model}");
+    }
+}
+
+#[test]
+fn a_slow_pole_that_a_tight_loop_hides_does_not_cross_zero_by_chance() {
+    for seed in 1..=8 {
+        let run = regulated([-0.01, 0.1], [3.0, 0.2], 0.3, 0.3, seed);
+        let model = linear().fit(&[run]).unwrap();
+        let poles = at_rest(&model).a().complex_eigenvalues();
+        assert!(poles.iter().all(|pole| pole.re < 1e-3), "{poles}{model}");
+    }
 }
 
 /// Fits ẋ = ax + b(u + load) under a proportional controller whose set point is a square wave.

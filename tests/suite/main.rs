@@ -12,6 +12,7 @@ mod glitches;
 mod hidden;
 mod hidden_files;
 mod laws;
+mod loggers;
 mod loops;
 mod model;
 mod paper;

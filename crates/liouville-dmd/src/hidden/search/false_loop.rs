@@ -52,8 +52,10 @@ impl<'a> Search<'a> {
             return Ok(None);
         }
         let models = self.models(few.to_vec(), timings, &Signs::default())?;
-        let to_match = policy::PREDICTOR_MARGIN * predictor.mean_error();
-        let matches = models.last().is_some_and(|best| best.free_error < to_match);
+        let to_match =
+            policy::PREDICTOR_MARGIN * predictor.mean_error() * predictor.optimism.sqrt();
+        let matches =
+            (models.last()).is_some_and(|best| best.free_error * best.optimism.sqrt() < to_match);
         Ok(matches.then_some(models))
     }
 }

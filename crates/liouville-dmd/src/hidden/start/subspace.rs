@@ -44,6 +44,8 @@ pub(in crate::hidden) struct Subspace {
     inputs: usize,
     outputs: usize,
     stride: usize,
+    /// The mean number of samples from one reading to the next.
+    period: f64,
     timing: Timing,
     windows: usize,
     is_simulation: bool,
@@ -118,6 +120,7 @@ impl Subspace {
             inputs,
             outputs,
             stride,
+            period: reading_period(windows),
             timing: timing.clone(),
             windows: windows.len(),
             is_simulation,
@@ -171,9 +174,10 @@ impl Subspace {
 
         let mut trial = Trial::linear(n, weights, &self.timing, self.windows);
         if !is_simulation {
-            let process = left.view((0, 0), (n, n)) / stride;
+            let process = left.view((0, 0), (n, n)) / stride * self.period;
             trial.gain = kalman_gain(
                 &trial,
+                self.period,
                 &process,
                 &left_of_outputs
                     .diagonal()
@@ -183,6 +187,14 @@ impl Subspace {
         }
         Some(trial)
     }
+}
+
+fn reading_period(windows: &[Window]) -> f64 {
+    let outputs = windows[0].run().state_count();
+    let rows = (windows.iter()).flat_map(|window| window.missing().chunks(outputs));
+    let unread = rows.filter(|row| !row.contains(&false)).count();
+    let samples: usize = windows.iter().map(Window::len).sum();
+    samples as f64 / (samples - unread).max(1) as f64
 }
 
 /// The sums on which outputs are regressed. They leave out the present value of an indirect input. The first input's lies at `first`.
@@ -257,14 +269,16 @@ fn state_map(
     (rank > 0).then(|| scales * svd.u.columns(0, rank).tr_mul(&future))
 }
 
-/// The steady Kalman gain of the trial's linear part, by output, from the Riccati recursion.
+/// The steady Kalman gain of the trial's linear part, by output, from the Riccati recursion. It is applied once in a
+/// `period`: a gain for every sample would be too weak to hold an unstable plant.
 fn kalman_gain(
     trial: &Trial,
+    period: f64,
     process: &DMatrix<f64>,
     sensors: &DVector<f64>,
 ) -> Option<Vec<Vec<f64>>> {
     let n = trial.n();
-    let transition = trial.network.a().exp();
+    let transition = (trial.network.a() * period).exp();
     let c = trial.network.weights.view((n, 0), (sensors.len(), n));
     let sensors =
         DMatrix::from_diagonal(&sensors.map(|variance| variance.max(policy::LEAST_ERROR.powi(2))));
