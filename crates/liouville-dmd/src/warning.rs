@@ -21,7 +21,7 @@ pub enum WarningKind {
     ConstantInput,
     /// An input is a combination of the others.
     CollinearInputs,
-    /// An input is a function of the state.
+    /// An input is a function of the state, or seems to answer the outputs.
     Feedback,
     /// A state wraps around, and is not declared an angle or is not in radians.
     UndeclaredAngle,

@@ -340,8 +340,8 @@ pub(crate) const MOST_GROWTH: f64 = 1.0;
 pub(crate) const NEAR_BOUND: f64 = 0.25;
 /// A predictor's that grows by e to this power, a thousandfold, is unstable. A log in open loop shows no more.
 pub(crate) const UNSTABLE_GROWTH: f64 = 7.0;
-/// The χ² that a growing predictor must gain on a stable one. Chance gives an integrator's as much once in twenty logs.
-pub(crate) const GROWTH_EVIDENCE: f64 = 2.7;
+/// The χ² that a growing predictor must gain on a stable one. Chance gives an integrator's as much once in a hundred logs.
+pub(crate) const GROWTH_EVIDENCE: f64 = 5.4;
 /// The samples over which a controller is taken to react.
 pub(crate) const FEEDBACK_LAGS: usize = 8;
 /// An error holds an input's distant past too, which must not pass for feedback. So this many of its own are allowed for.
