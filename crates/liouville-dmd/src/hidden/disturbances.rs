@@ -7,16 +7,19 @@ use nalgebra::{DMatrix, DVector};
 
 use super::optimise::{Fit, Problem};
 use super::race::{Race, displaces};
+use super::stability::grows_faster;
 use super::trial::Trial;
 use crate::Result;
 use crate::linalg::{eigen, eigenvalues};
 use crate::policy::hidden as policy;
 
 /// The fit with the inputs cut off from each mode in which they gain no more than chance.
-pub(super) fn separated(race: Race, mut fit: Fit) -> Result<Fit> {
+pub(super) fn separated(mut race: Race, mut fit: Fit) -> Result<Fit> {
     if fit.trial.is_simulation() || fit.trial.network.inputs == 0 {
         return Ok(fit);
     }
+    // A mode that was stable must not grow once it is free of the inputs.
+    race.problem.bounds_free_run |= !grows_faster(&fit.trial, race.problem.most_growth);
     while let Some(other) = race.variant(with_a_mode_undriven(&fit.trial), &fit)? {
         if needs_inputs(&fit, &other, race.problem.samples()) {
             break;

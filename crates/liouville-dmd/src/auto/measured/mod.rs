@@ -27,7 +27,7 @@ use crate::{
 
 pub(super) fn fit(settings: &Auto, runs: &[Trajectory]) -> Result<Model> {
     check_settings(settings)?;
-    let (fresh, stale) = stale::without_stale(runs)?;
+    let (fresh, stale) = stale::without_stale(runs, &settings.angles)?;
     Ok(stale.noted_in(fit_fresh(settings, &fresh)?))
 }
 

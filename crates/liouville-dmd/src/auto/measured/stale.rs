@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use occupation::Trajectory;
 
 use crate::policy::stale as policy;
-use crate::signals::{measured_samples, quantile, signal};
+use crate::signals::{measured_samples, quantile, signal, wrap};
 use crate::{Model, Result, Warning, WarningKind};
 
 /// The readings that were left out of a log.
@@ -27,15 +27,19 @@ enum Cause {
     Stuck,
 }
 
-/// The runs with their stale readings as missing.
-pub(super) fn without_stale(runs: &[Trajectory]) -> Result<(Cow<'_, [Trajectory]>, Stale)> {
+/// The runs with their stale readings as missing. Some sensors may read `angles`, whose turns are no leaps.
+pub(super) fn without_stale<'a>(
+    runs: &'a [Trajectory],
+    angles: &[usize],
+) -> Result<(Cow<'a, [Trajectory]>, Stale)> {
     let (mut fresh, mut found) = (Cow::Borrowed(runs), Vec::new());
     for (place, logged) in runs.iter().enumerate() {
         let causes = |sensor| [(sensor, Cause::Slow), (sensor, Cause::Stuck)];
         for (sensor, cause) in (0..logged.state_count()).flat_map(causes) {
             let run = &fresh[place];
             let samples = Vec::from_iter(measured_samples(run, sensor));
-            let stale = Plateaus::of(run, sensor, &samples).map(|plateaus| match cause {
+            let plateaus = Plateaus::of(run, sensor, angles.contains(&sensor), &samples);
+            let stale = plateaus.map(|plateaus| match cause {
                 Cause::Slow => plateaus.between_updates(),
                 Cause::Stuck => plateaus.stuck(run),
             });
@@ -94,13 +98,16 @@ struct Plateaus<'a> {
 
 impl<'a> Plateaus<'a> {
     /// `None` if no reading repeats, or there are too few steps to judge by.
-    fn of(run: &Trajectory, sensor: usize, measured: &'a [usize]) -> Option<Self> {
+    fn of(run: &Trajectory, sensor: usize, is_angle: bool, measured: &'a [usize]) -> Option<Self> {
         let reading = |k: usize| run.state(k)[sensor];
         let samples = Vec::from_iter(measured.chunk_by(|&a, &b| reading(a) == reading(b)));
         if !(policy::FEWEST_PLATEAUS..measured.len()).contains(&samples.len()) {
             return None;
         }
-        let step = |pair: &[&[usize]]| (reading(pair[1][0]) - reading(pair[0][0])).abs();
+        let step = |pair: &[&[usize]]| {
+            let change = reading(pair[1][0]) - reading(pair[0][0]);
+            if is_angle { wrap(change) } else { change }.abs()
+        };
         let steps = Vec::from_iter(samples.windows(2).map(step));
         Some(Self { samples, steps })
     }
@@ -194,4 +201,20 @@ fn mean_change(run: &Trajectory, input: usize) -> f64 {
         .zip(values.skip(1))
         .map(|(a, b)| (b - a).abs());
     changes.sum::<f64>() / (run.samples() - 1) as f64
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::DMatrix;
+
+    use super::*;
+
+    #[test]
+    fn the_turn_of_a_coarse_angle_is_no_fault_code() {
+        let times = Vec::from_iter((0..1000).map(f64::from));
+        let counts = DMatrix::from_fn(1, 1000, |_, k| wrap(0.05 * (k / 5) as f64));
+        let runs = [Trajectory::autonomous(times, counts).unwrap()];
+        let found = |angles: &[usize]| without_stale(&runs, angles).unwrap().1.0.len();
+        assert_eq!([found(&[]), found(&[0])], [1, 0]);
+    }
 }

@@ -42,17 +42,16 @@ impl Search<'_> {
         {
             return Ok(None);
         }
-        let (linear, seed) = rayon::join(
-            || with_corrections(race, &linear.trial),
-            || with_corrections(race, &simulation.trial),
-        );
-        let Some((linear, seed)) = linear?.zip(seed?) else {
+        let error = simulation.expected_error();
+        let keeps_up =
+            |seed: &Fit| free_error(&seed.trial, windows) < policy::PREDICTOR_MARGIN * error;
+        let Some(seed) = with_corrections(race, &simulation.trial)?.filter(keeps_up) else {
             return Ok(None);
         };
-        let error = simulation.expected_error();
-        if free_error(&seed.trial, windows) >= policy::PREDICTOR_MARGIN * error {
+        // The growth is measured against this.
+        let Some(linear) = with_corrections(race, &linear.trial)? else {
             return Ok(None);
-        }
+        };
         let mut grown = search.nonlinear(race, &linear, std::slice::from_ref(&seed))?;
         grown.push(seed);
         let best = search.finished(linear, grown, windows)?.into_iter().nth(1);
