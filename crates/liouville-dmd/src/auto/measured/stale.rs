@@ -152,8 +152,8 @@ impl<'a> Plateaus<'a> {
                 .take(policy::NEIGHBOURS);
             let after = self.steps.iter().skip(place + 1).take(policy::NEIGHBOURS);
             let nearby = before.chain(after).copied().fold(0.0, f64::max);
-            for step in place - 1..self.steps.len().min(place + 1) {
-                is_leap[step] |= self.steps[step] > policy::CONTRAST * nearby
+            for (step, &size) in self.steps.iter().enumerate().skip(place - 1).take(2) {
+                is_leap[step] |= size > policy::CONTRAST * nearby
                     && !is_driven(run, self.samples[step + 1][0], &changes);
             }
         }
