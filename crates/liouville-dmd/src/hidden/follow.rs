@@ -8,6 +8,7 @@ use occupation::Trajectory;
 use state_estimation::Window;
 
 use super::Latent;
+use super::noise::Noise;
 use super::predict::{Path, path};
 use super::trial::Trial;
 use super::warmup::best_start;
@@ -50,14 +51,36 @@ impl Latent {
         let mut states = Vec::new();
         for part in parts {
             let window = Window::new(&run, part)?;
-            let start = best_start(&self.trial, &window, &self.noise, guesses);
-            match path(&self.trial, &window, &start) {
-                Some(path) => states.extend(corrected(&self.trial, path).iter()),
-                None => states.extend(vec![f64::NAN; start.len() * window.len()]),
+            match states_along(&self.trial, &window, &self.noise, guesses) {
+                Some(own) => states.extend(own.iter()),
+                None => states.extend(vec![f64::NAN; self.trial.n() * window.len()]),
             }
         }
         Ok(states)
     }
+}
+
+/// A gain that suits a slow sensor can be unstable on faster readings. So if a predictor's errors are far above its `noise`,
+/// and a free run has far less, that gives the states.
+fn states_along(
+    trial: &Trial,
+    window: &Window,
+    noise: &[Noise],
+    guesses: &[Vec<f64>],
+) -> Option<DMatrix<f64>> {
+    let follow = |trial: &Trial| {
+        let path = path(trial, window, &best_start(trial, window, noise, guesses))?;
+        Some((path.errors.norm(), corrected(trial, path)))
+    };
+    let own = follow(trial);
+    let to_beat = own.as_ref().map_or(f64::INFINITY, |own| own.0) / policy::DECISIVE_GAIN;
+    let variance: f64 = (noise.iter())
+        .map(|own| own.white.hypot(own.slow).powi(2))
+        .sum();
+    let is_astray = !trial.is_simulation() && to_beat > (variance * window.len() as f64).sqrt();
+    let free = is_astray.then(|| follow(&trial.uncorrected())).flatten();
+    let best = free.filter(|free| free.0 < to_beat).or(own);
+    best.map(|(_, states)| states)
 }
 
 /// The states of a path once each sample's measurement is taken in.
@@ -67,4 +90,27 @@ fn corrected(trial: &Trial, path: Path) -> DMatrix<f64> {
         states += DVector::from_column_slice(gain) * errors;
     }
     states
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::hidden::scatter::tests::{lags, log};
+
+    #[test]
+    fn a_gain_that_is_unstable_on_these_readings_is_left_out() {
+        let mut trial = lags(&[0.1], &[1.0]);
+        let (run, sensor) = (log(&trial, 1), trial.network.c()[0]);
+        // Each correction multiplies an error by −1.5.
+        trial.gain = vec![vec![2.5 / sensor]];
+        let noise = Noise {
+            white: 0.1,
+            slow: 0.0,
+            memory: 0.0,
+        };
+        let window = Window::new(&run, 0..100).unwrap();
+        let states = states_along(&trial, &window, &[noise], &[]).unwrap();
+        let miss = sensor * states - run.states().columns(0, 100);
+        assert!(miss.amax() < 0.5, "{miss}");
+    }
 }
