@@ -111,6 +111,6 @@ mod tests {
         let window = Window::new(&run, 0..100).unwrap();
         let states = states_along(&trial, &window, &[noise], &[]).unwrap();
         let miss = sensor * states - run.states().columns(0, 100);
-        assert!(miss.amax() < 0.5, "{miss}");
+        assert!(miss.norm() < 1.0, "{miss}");
     }
 }
