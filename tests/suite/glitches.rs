@@ -6,6 +6,7 @@ use liouville_dmd::{Auto, Model, Trajectory, WarningKind};
 use nalgebra::DMatrix;
 
 use crate::rig::{Rig, linear};
+use crate::support::flagged;
 
 const SPIKES: [usize; 4] = [150, 420, 700, 910];
 const HEIGHT: f64 = 12.0;
@@ -32,9 +33,7 @@ fn spiked(seed: u64, share: f64) -> Trajectory {
 }
 
 fn mended_inputs(model: &Model) -> Vec<&str> {
-    let dropped =
-        (model.summary().warnings.iter()).filter(|one| one.kind() == WarningKind::DroppedData);
-    dropped.filter_map(|warning| warning.signal()).collect()
+    flagged(model, WarningKind::DroppedData)
 }
 
 static MENDED: LazyLock<Model> = LazyLock::new(|| linear().fit(&[spiked(1, 0.0)]).unwrap());

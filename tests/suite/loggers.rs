@@ -1,17 +1,11 @@
 //! Logs whose flaws are the logger's: an input that is read late, and sensors that are slow or stick.
 
-use liouville_dmd::{Model, Trajectory, WarningKind};
+use liouville_dmd::{Trajectory, WarningKind};
 use nalgebra::{DMatrix, dmatrix};
 use scldmd_demo::systems::Random;
 
 use crate::rig::{Rig, at_rest, error_on, linear};
-use crate::support::{times, warnings};
-
-/// The signals that have a warning of this kind.
-fn flagged(model: &Model, kind: WarningKind) -> Vec<&str> {
-    let own = (model.summary().warnings.iter()).filter(|warning| warning.kind() == kind);
-    own.filter_map(|warning| warning.signal()).collect()
-}
+use crate::support::{flagged, times, warnings};
 
 /// A lag and a direct term, like a battery. Its smooth input is read a quarter of a sample before its output.
 fn late_input(seed: u64) -> Trajectory {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use liouville_dmd::{Auto, Model, Trajectory};
+use liouville_dmd::{Auto, Model, Trajectory, WarningKind};
 use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
 use proptest::test_runner::{Config, RngSeed};
 use scldmd_demo::systems::{Random, System};
@@ -26,6 +26,12 @@ impl<R: Dim, C: Dim, S: RawStorage<f64, R, C>> Largest for Matrix<f64, R, C, S> 
     fn largest(&self) -> f64 {
         largest(self.iter().copied())
     }
+}
+
+/// The signals that have a warning of this kind.
+pub(crate) fn flagged(model: &Model, kind: WarningKind) -> Vec<&str> {
+    let own = (model.summary().warnings.iter()).filter(|warning| warning.kind() == kind);
+    own.filter_map(|warning| warning.signal()).collect()
 }
 
 pub(crate) fn warnings(model: &Model) -> Vec<String> {
